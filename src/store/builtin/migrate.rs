@@ -17,7 +17,7 @@ macro_rules! migrations {
     };
 }
 /// For SQLite and for Postgres. A migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str); 3] = migrations!["0001_store", "0002_changes", "0003_sign_in"];
+const MIGRATIONS: &[(&str, &str)] = &migrations!["0001_store", "0002_changes", "0003_sign_in", "0004_integrity"];
 
 const SQLITE_TABLES: &str = "SELECT lower(name) AS name FROM sqlite_master \
     WHERE lower(name) IN ('admin_auth_migrations', 'admin_users', 'admin_sessions', 'api_tokens')";

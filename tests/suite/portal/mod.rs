@@ -4,6 +4,7 @@ mod account;
 mod browser;
 mod chromium;
 mod people;
+mod released;
 mod second_factor;
 mod sign_in;
 mod throttle;

@@ -1,0 +1,67 @@
+//! A database and a key file that the released version wrote, opened by today's code.
+
+use serde::Deserialize;
+
+use super::*;
+
+#[derive(Deserialize)]
+struct Credentials {
+    password: String,
+    totp_secret: String,
+    recovery_codes: Vec<String>,
+    session: String,
+    token: String,
+    invitation: String,
+}
+
+fn released_site(db: Db) -> (Site, Credentials) {
+    let folder = project_file("tests/fixtures/released").join(db.either("sqlite", "postgres"));
+    let site = site(db, "");
+    let key_file = match db {
+        Db::Sqlite => {
+            std::fs::copy(folder.join("admin-auth.db"), site.db.file()).unwrap();
+            site.db.file().with_file_name("admin-auth.key")
+        }
+        Db::Postgres => {
+            site.db.run(&std::fs::read_to_string(folder.join("dump.sql")).unwrap());
+            site.path("admin-auth.key")
+        }
+    };
+    std::fs::copy(folder.join("admin-auth.key"), key_file).unwrap();
+    assert_eq!(site.db.value("SELECT max(version) FROM admin_auth_migrations"), "3");
+    let credentials = std::fs::read_to_string(folder.join("credentials.json")).unwrap();
+    (site, serde_json::from_str(&credentials).unwrap())
+}
+
+on_both!(what_the_released_version_stored_still_works);
+fn what_the_released_version_stored_still_works(db: Db) {
+    let (site, stored) = released_site(db);
+    let sidecar = site.serve();
+
+    let mut signed_in = Visitor::new(&sidecar);
+    signed_in.cookies.insert("admin_session".into(), stored.session.clone());
+    assert_eq!(signed_in.identity().as_deref(), Some(ANN));
+    signed_in.get("/_auth/account").says(200, "monitor");
+
+    let by_token = || sidecar.verify().header("Authorization", format!("Bearer {}", stored.token)).send();
+    let reply = by_token();
+    assert_eq!((reply.status, reply.header("x-admin-user")), (200, ANN.into()));
+    assert_eq!(reply.header("x-admin-permissions"), "posts:read");
+
+    for second_factor in [code(&stored.totp_secret, 1), stored.recovery_codes[0].clone()] {
+        let mut ann = Visitor::new(&sidecar);
+        ann.sign_in(ANN, &stored.password).leads_to("/_auth/code");
+        assert_eq!(ann.identity(), None);
+        ann.submit("/_auth/code", &[("code", &second_factor)]).leads_to("/");
+        assert_eq!(ann.identity().as_deref(), Some(ANN));
+    }
+
+    let mut bob = Visitor::new(&sidecar);
+    bob.accept(&stored.invitation, PASSWORD).leads_to("/");
+    assert_eq!(bob.identity().as_deref(), Some(BOB));
+    assert!(site.run("audit --action token.create").contains(ANN));
+
+    site.run("user disable ann@example.com");
+    assert_eq!((by_token().status, signed_in.identity()), (401, None));
+    assert!(!sidecar.log().contains("cannot follow"), "{}", sidecar.log());
+}
