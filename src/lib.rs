@@ -56,7 +56,6 @@ mod identity;
 mod policy;
 mod portal;
 mod refusal;
-mod reply;
 mod request;
 mod server;
 mod store;

@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use super::{
-    Opener,
+    opener::Opener,
     output::{Format, say, time},
 };
 use crate::{

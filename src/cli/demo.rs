@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::{env, output::print, serve::serve};
+use super::{environment::env, output::print, serve::serve};
 use crate::{
     config::{Config, DATABASE_VARIABLE, LISTEN_VARIABLE, Listen},
     error::{Context, Result, bail},

@@ -3,13 +3,14 @@
 use http::{HeaderName, HeaderValue, request::Parts};
 
 use super::{
+    opener::with_store,
     output::{plain, print},
     token::scope,
-    with_store,
 };
 use crate::{
     config::Config,
     error::{Context, Error, Result, bail},
+    gate::reply,
     identity::AuthMethod,
     policy::{
         demands::{Demands, Step},
@@ -17,7 +18,6 @@ use crate::{
         rules::Access,
     },
     refusal::{Reason, Refusal},
-    reply,
     request::{Family, Part, Request, split_url},
     store::{
         Question, Record, User,

@@ -7,7 +7,7 @@ use std::{
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::env;
+use super::environment::env;
 use crate::{
     config::{Config, LISTEN_VARIABLE, Listen},
     error::{Context, Result, bail},

@@ -1,11 +1,14 @@
 //! The commands.
 
+mod arguments;
 mod audit;
 mod check;
 mod demo;
+mod environment;
 mod explain;
 mod healthcheck;
 mod logging;
+mod opener;
 mod output;
 mod proxy_config;
 mod serve;
@@ -17,21 +20,18 @@ mod user;
 use std::{
     path::{Path, PathBuf},
     process::ExitCode,
-    time::Duration,
 };
 
 use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind};
 
-use self::output::{print, say};
-use crate::{
-    config::Config,
-    error::{Context, Error, Result, bail},
-    store::builtin::{Builtin, UserRow},
-    time::parse_duration,
+use self::{
+    environment::{config_path, env, read_config, runtime},
+    opener::with_store,
+    output::{print, say},
 };
+use crate::error::Result;
 
 const CONFIG_VARIABLE: &str = "ADMIN_AUTH_CONFIG";
-const DEFAULT_CONFIG: &str = "admin-auth.toml";
 
 /// A forward-auth sidecar: your proxy asks it who is calling, and whether they may.
 #[derive(Parser)]
@@ -112,7 +112,13 @@ pub fn run_cli() -> ExitCode {
             runtime(1).and_then(|runtime| runtime.block_on(run(command, file.as_deref())))
         }
     };
-    done.map_or_else(|error| (say!("error: {error}"), ExitCode::FAILURE).1, |()| ExitCode::SUCCESS)
+    match done {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            say!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
 }
 
 async fn run(command: Command, file: Option<&Path>) -> Result<()> {
@@ -145,100 +151,5 @@ async fn run(command: Command, file: Option<&Path>) -> Result<()> {
             clap_complete::generate(shell, &mut Cli::command(), "admin-auth", &mut script);
             print(String::from_utf8_lossy(&script).trim_end())
         }
-    }
-}
-
-fn env(name: &str) -> Option<String> {
-    std::env::var(name).ok()
-}
-
-fn config_path(named: Option<&Path>) -> Option<&Path> {
-    // A broken link counts as present: it must not quietly mean "no rules".
-    named.or_else(|| Some(Path::new(DEFAULT_CONFIG)).filter(|path| path.symlink_metadata().is_ok()))
-}
-
-fn read_config(named: Option<&Path>) -> Result<Config> {
-    config_path(named).map_or_else(|| Config::from_toml("", env), |path| Config::from_file(path, env))
-}
-
-fn runtime(threads: usize) -> Result<tokio::runtime::Runtime> {
-    let mut builder = match threads {
-        1 => tokio::runtime::Builder::new_current_thread(),
-        _ => tokio::runtime::Builder::new_multi_thread(),
-    };
-    builder.worker_threads(threads).enable_all().build().context("cannot start the runtime")
-}
-
-fn lifetime(text: &str) -> Result<Duration> {
-    Some(parse_duration(text)?)
-        .filter(|time| !time.is_zero())
-        .ok_or_else(|| Error::new("a lifetime must be more than zero"))
-}
-
-/// The built-in store, opened when first needed, so that bad arguments change nothing.
-struct Opener<'a> {
-    config: &'a Config,
-    store: tokio::sync::OnceCell<Builtin>,
-}
-
-async fn with_store(config: &Config, work: impl AsyncFnOnce(&Opener<'_>) -> Result<()>) -> Result<()> {
-    let opener = Opener { config, store: Default::default() };
-    let done = work(&opener).await;
-    if let Some(store) = opener.store.get() {
-        store.close().await;
-    }
-    done
-}
-
-impl Opener<'_> {
-    /// The file of an SQLite store that has not been made yet.
-    fn missing_file(&self) -> Option<&Path> {
-        self.config.database_url.as_ref()?.file().filter(|path| !path.exists())
-    }
-
-    /// For a command that could only fail on an empty store. Most likely it was run in the wrong folder.
-    async fn store(&self) -> Result<&Builtin> {
-        if let Some(path) = self.missing_file() {
-            let path = std::path::absolute(path).unwrap_or(path.into());
-            bail!(
-                "there is no store at {}: check database.url, or add the first user with `admin-auth user add`",
-                path.display()
-            );
-        }
-        self.store_or_create().await
-    }
-
-    async fn store_or_create(&self) -> Result<&Builtin> {
-        let Some(url) = &self.config.database_url else {
-            bail!("this config has sources and no built-in store: set database.url to have one");
-        };
-        let created = self.missing_file().map(|path| std::path::absolute(path).unwrap_or(path.into()));
-        let store = self.store.get_or_try_init(|| Builtin::open(url, Duration::ZERO)).await?;
-        created.inspect(|path| say!("created {}", path.display()));
-        Ok(store)
-    }
-
-    /// For a list of one user's rows, or of everybody's.
-    async fn for_list(&self, email: Option<&str>) -> Result<(&Builtin, Option<UserRow>)> {
-        let Some(email) = email else { return Ok((self.store_or_create().await?, None)) };
-        let store = self.store().await?;
-        Ok((store, Some(store.user(email).await?)))
-    }
-
-    /// Once this returns, no replica answers from what it knew before a change that takes access away.
-    async fn revoked(&self) {
-        let staleness = self.config.database.max_staleness;
-        if staleness > Duration::from_secs(1) {
-            say!(
-                "waiting {} (database.max_staleness) for every replica to notice",
-                crate::time::show_duration(staleness)
-            );
-        }
-        tokio::time::sleep(staleness).await;
-    }
-
-    /// A replica may remember for as long that a user was unknown or disabled.
-    async fn granted(&self) {
-        tokio::time::sleep(self.config.database.max_staleness.min(Duration::from_secs(1))).await;
     }
 }

@@ -4,7 +4,10 @@ use std::{cell::Cell, path::Path};
 
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::{config_path, logging, read_config, runtime};
+use super::{
+    environment::{config_path, read_config, runtime},
+    logging,
+};
 use crate::{
     config::{Config, Listen},
     error::{Result, bail},

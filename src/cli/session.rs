@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    Opener, lifetime,
+    arguments::lifetime,
+    opener::Opener,
     output::{Format, print, say, time},
 };
 use crate::{
@@ -72,7 +73,7 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
                     count => count,
                 },
             };
-            open.revoked().await;
+            open.wait_for_replicas().await;
             say!("ended {count} session{}", if count == 1 { "" } else { "s" });
             Ok(())
         }

@@ -3,7 +3,8 @@
 use std::time::{Duration, SystemTime};
 
 use super::{
-    Opener, lifetime,
+    arguments::lifetime,
+    opener::Opener,
     output::{Format, print, say, time},
 };
 use crate::{
@@ -74,7 +75,7 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
             if !open.store().await?.revoke_token(&Actor::Operator, id, None).await? {
                 bail!("there is no token {id}: see `admin-auth token list`");
             }
-            open.revoked().await;
+            open.wait_for_replicas().await;
             say!("revoked token {id}");
             Ok(())
         }

@@ -8,8 +8,8 @@ use std::{
 use percent_encoding::percent_decode;
 
 use super::{
+    opener::with_store,
     output::{plain, print, say},
-    with_store,
 };
 use crate::{
     config::Config,

@@ -1,7 +1,7 @@
 //! `user`.
 
 use super::{
-    Opener,
+    opener::Opener,
     output::{Format, print, say},
 };
 use crate::{
@@ -69,7 +69,7 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     match command {
         Command::Add { email, role, name } => {
             let user = open.store_or_create().await?.add_user(&Actor::Operator, &email, &name, role).await?;
-            open.granted().await;
+            open.wait_until_known().await;
             say!("added {} as {}", user.email, role::show(role));
             Ok(())
         }
@@ -127,8 +127,8 @@ async fn change(open: &Opener<'_>, email: &str, change: UserChange, state: &str)
     let user = store.user(email).await?;
     store.change_user(&Actor::Operator, &user, change).await?;
     match change {
-        UserChange::Disabled(false) => open.granted().await,
-        _ => open.revoked().await,
+        UserChange::Disabled(false) => open.wait_until_known().await,
+        _ => open.wait_for_replicas().await,
     }
     say!("{} is now {state}", user.email);
     Ok(())

@@ -3,7 +3,7 @@
 use crate::{
     identity::AuthMethod,
     refusal::{Reason, Refusal},
-    request::{Origin, Request, Single},
+    request::{self, Origin, Provenance, Request},
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
@@ -15,27 +15,11 @@ pub(crate) enum Mode {
     Off,
 }
 
-#[derive(PartialEq)]
-enum Provenance {
-    /// The browser did not say, or it is no browser.
-    Unknown,
-    Own,
-    Foreign,
-}
-
 fn provenance(request: &Request<'_>, trusted: &[Origin]) -> Provenance {
-    let origin = request.origin.value().and_then(Origin::parse);
-    if origin.as_ref().is_some_and(|origin| trusted.contains(origin)) {
-        return Provenance::Own;
+    if request.origin.value().and_then(Origin::parse).is_some_and(|origin| trusted.contains(&origin)) {
+        return Provenance::SameOrigin;
     }
-    match request.fetch_site {
-        Single::One(b"same-origin" | b"none") => Provenance::Own,
-        Single::Absent if !request.origin.is_present() => Provenance::Unknown,
-        Single::Absent if origin.zip(request.site()).is_some_and(|(origin, site)| origin.is_of(site)) => {
-            Provenance::Own
-        }
-        _ => Provenance::Foreign,
-    }
+    request::provenance(request.headers, request.site())
 }
 
 fn is_write(request: &Request<'_>) -> bool {

@@ -20,11 +20,11 @@ pub(crate) enum HostPattern {
 impl HostPattern {
     pub fn parse(text: &str) -> Result<Self> {
         let (below, name) = text.strip_prefix("*.").map_or((false, text), |name| (true, name));
-        match Host::parse(name.as_bytes()) {
+        match Host::parse_typed(name) {
             Some(host) if below => Ok(Self::Below(format!(".{}", host.name))),
             Some(host) => Ok(Self::Exact(host.name.into_owned())),
             None => bail!(
-                "{text:?} is not a host: write app.example.com or *.example.com, in ASCII and with no scheme or path, \
+                "{text:?} is not a host: write app.example.com or *.example.com, with no scheme or path, \
                  or leave `host` out to match any"
             ),
         }

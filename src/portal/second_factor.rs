@@ -18,7 +18,7 @@ use super::{
 use crate::{
     credential::{Digest, random},
     error::{Context, Result},
-    reply::QUERY_VALUE,
+    request::QUERY_VALUE,
     store::builtin::{Factor, Login, OTHER_KEY, Purpose},
     time::since_epoch,
 };

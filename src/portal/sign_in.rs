@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     credential::Digest,
-    reply::QUERY_VALUE,
+    request::QUERY_VALUE,
     store::builtin::{Device, Factor, Login, Purpose, Sessions},
 };
 

@@ -13,7 +13,7 @@ use crate::{
     credential::Digest,
     error::Context,
     policy::role,
-    reply::QUERY_VALUE,
+    request::QUERY_VALUE,
     store::builtin::{Login, UserRow},
 };
 

@@ -9,8 +9,8 @@ use super::{Mistake, Portal, Stop, form::Form, mistake, throttle::Counter};
 use crate::{
     config::{Config, SignIn},
     credential::{Digest, Secret},
-    reply,
-    request::{Host, Origin, client, cookies},
+    gate::session_cookie,
+    request::{Host, Provenance, client, cookies, is_https, provenance},
     store::builtin::{Builtin, Login},
     time::DAY,
 };
@@ -76,7 +76,7 @@ impl<'a> Visit<'a> {
 
     /// Behind a balancer that ends TLS, a proxy may say `http` where the browser's `Origin` knows better.
     pub fn is_https(&self) -> bool {
-        reply::is_https(self.parts) || self.header("origin").is_some_and(|origin| origin.starts_with(b"https://"))
+        is_https(&self.parts.headers) || self.header("origin").is_some_and(|origin| origin.starts_with(b"https://"))
     }
 
     pub fn cookie(&self, cookie: Cookie) -> Option<&'a str> {
@@ -97,7 +97,7 @@ impl<'a> Visit<'a> {
     pub fn set_session(&mut self, value: Option<&Secret>) {
         let session = &self.config.session;
         let value = value.map(|value| (value.expose(), session.lifetime));
-        self.set_cookies.extend(reply::session_cookie(session, value, self.is_https()));
+        self.set_cookies.extend(session_cookie(session, value, self.is_https()));
     }
 
     pub fn session_cookies(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
@@ -131,12 +131,7 @@ impl<'a> Visit<'a> {
 
     /// Neither `csrf.mode` nor `csrf.trusted_origins` has a say here.
     pub fn check_form(&self) -> Result<(), Stop> {
-        let is_own = match (self.header("sec-fetch-site"), self.header("origin")) {
-            (Some(site), _) => matches!(site, b"same-origin" | b"none"),
-            (None, Some(origin)) => Origin::parse(origin).zip(self.host()).is_some_and(|(from, to)| from.is_of(&to)),
-            (None, None) => true,
-        };
-        if !is_own {
+        if provenance(&self.parts.headers, self.host().as_ref()) == Provenance::Foreign {
             let text = "This form was sent from another site, or the proxy does not pass on X-Forwarded-Host.";
             return Err(Stop::Refused(StatusCode::FORBIDDEN, "CSRF check failed", text));
         }

@@ -2,6 +2,11 @@
 
 use std::{borrow::Cow, fmt, net::Ipv6Addr};
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
+
+/// What must be percent-encoded in a value of a URL's query.
+pub(crate) const QUERY_VALUE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Host<'a> {
     /// Lower case, with no trailing dot. An IPv6 address keeps its brackets.
@@ -29,6 +34,20 @@ impl<'a> Host<'a> {
             _ => return None,
         };
         Some(Self { name, port })
+    }
+
+    /// A host as a person types it: an international name becomes the ASCII form that browsers send, and an IPv6
+    /// address needs its brackets only before a port.
+    pub fn parse_typed(text: &str) -> Option<Host<'static>> {
+        if let Ok(address) = text.parse::<Ipv6Addr>() {
+            return Some(Host { name: format!("[{address}]").into(), port: None });
+        }
+        if text.is_ascii() {
+            return Host::parse(text.as_bytes()).map(Host::into_owned);
+        }
+        let (name, port) = text.split_at(text.find(':').unwrap_or(text.len()));
+        let ascii = url::Host::parse(name).ok()?;
+        Host::parse(format!("{ascii}{port}").as_bytes()).map(Host::into_owned)
     }
 
     pub fn into_owned(self) -> Host<'static> {

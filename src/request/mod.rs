@@ -2,16 +2,21 @@
 
 pub(crate) mod client;
 pub(crate) mod cookies;
+mod header;
 mod host;
 pub(crate) mod path;
 #[cfg(test)]
 mod properties;
+mod provenance;
 
 use std::borrow::Cow;
 
 use http::{HeaderMap, request::Parts};
 
-pub(crate) use host::{Host, Origin, split_url};
+pub(crate) use header::{Single, is_https, is_token};
+use header::{is_spelling_of, is_tls, list_items};
+pub(crate) use host::{Host, Origin, QUERY_VALUE, split_url};
+pub(crate) use provenance::{Provenance, provenance};
 
 use crate::refusal::{Reason, Refusal};
 
@@ -58,37 +63,7 @@ impl Family {
     }
 }
 
-/// A header that means something only when it comes once.
-#[derive(Clone, Copy, Default)]
-pub(crate) enum Single<'a> {
-    #[default]
-    Absent,
-    One(&'a [u8]),
-    Repeated,
-}
-
 impl<'a> Single<'a> {
-    fn add(&mut self, value: &'a [u8]) {
-        *self = if self.is_present() { Self::Repeated } else { Self::One(value) };
-    }
-
-    pub fn of(headers: &'a HeaderMap, name: impl http::header::AsHeaderName) -> Self {
-        let mut single = Self::Absent;
-        headers.get_all(name).iter().for_each(|value| single.add(value.as_bytes()));
-        single
-    }
-
-    pub fn is_present(self) -> bool {
-        !matches!(self, Self::Absent)
-    }
-
-    pub fn value(self) -> Option<&'a [u8]> {
-        match self {
-            Self::One(value) => Some(value),
-            _ => None,
-        }
-    }
-
     fn at_most_once(self, name: &str) -> Result<Option<&'a [u8]>, Refusal> {
         match self {
             Self::Repeated => Err(Reason::AmbiguousRequest.because(format!("{name} came more than once"))),
@@ -112,14 +87,13 @@ pub(crate) struct Request<'a> {
     own_host: Option<Host<'a>>,
     pub https: bool,
     pub origin: Single<'a>,
-    pub fetch_site: Single<'a>,
     pub requested_with: bool,
     pub websocket: bool,
 }
 
 impl<'a> Request<'a> {
     pub fn read(parts: &'a Parts, family: Family) -> Result<Self, Refusal> {
-        let [mut method, mut target, mut host, mut origin, mut fetch_site] = [Single::Absent; 5];
+        let [mut method, mut target, mut host, mut origin] = [Single::Absent; 4];
         let (mut proxied, mut https, mut requested_with, mut websocket) = (false, false, false, false);
         let mut overrides = Vec::new();
         for (name, value) in &parts.headers {
@@ -134,14 +108,11 @@ impl<'a> Request<'a> {
                 ("x-forwarded-host", Family::XForwarded | Family::XOriginalUri) => host.add(value),
                 ("x-forwarded-proto", _) => https |= is_tls(value),
                 ("origin", _) => origin.add(value),
-                ("sec-fetch-site", _) => fetch_site.add(value),
                 ("x-requested-with", _) => requested_with |= !value.trim_ascii().is_empty(),
                 ("sec-websocket-key", _) => websocket = true,
                 _ if METHOD_OVERRIDES.iter().any(|known| is_spelling_of(name, known)) => {
-                    for named in value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii) {
-                        if !named.is_empty() {
-                            overrides.push(read_method(named)?);
-                        }
+                    for named in list_items(value) {
+                        overrides.push(read_method(named)?);
                     }
                     if overrides.len() > MAX_OVERRIDES {
                         return Err(Reason::AmbiguousRequest.because("the method is overridden many times"));
@@ -176,7 +147,6 @@ impl<'a> Request<'a> {
             own_host: if proxied { None } else { own_host() },
             https,
             origin,
-            fetch_site,
             requested_with,
             websocket,
         })
@@ -215,22 +185,6 @@ const MAX_OVERRIDES: usize = 8;
 
 fn is_forwarding_header(name: &str) -> bool {
     name.starts_with("x-forwarded-") || name.starts_with("x-original-") || matches!(name, "forwarded" | "x-real-ip")
-}
-
-pub(crate) fn is_tls(scheme: &[u8]) -> bool {
-    let first = scheme.split(|&byte| byte == b',').next().unwrap_or_default().trim_ascii();
-    first.eq_ignore_ascii_case(b"https") || first.eq_ignore_ascii_case(b"wss")
-}
-
-/// CGI-style servers turn any punctuation in a header's name into `_`.
-fn is_spelling_of(name: &str, known: &str) -> bool {
-    name.len() == known.len()
-        && name.bytes().zip(known.bytes()).all(|(a, b)| a == b || (b == b'-' && !a.is_ascii_alphanumeric()))
-}
-
-/// An HTTP token, as a method or a cookie's name must be.
-pub(crate) fn is_token(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte))
 }
 
 fn read_method(bytes: &[u8]) -> Result<Cow<'_, str>, Refusal> {

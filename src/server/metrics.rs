@@ -59,7 +59,7 @@ impl Metrics {
 pub(super) fn outcome(decision: &Decision) -> &'static str {
     match decision.verdict() {
         Ok(_) => "allow",
-        Err(refusal) if crate::reply::status(refusal.reason()).is_server_error() => "error",
+        Err(refusal) if crate::gate::reply::status(refusal.reason()).is_server_error() => "error",
         Err(_) => "deny",
     }
 }

@@ -8,7 +8,7 @@ use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
 use super::{App, Server};
-use crate::{error::Result, refusal::Refusal, reply, time::Now};
+use crate::{error::Result, gate::reply, refusal::Refusal, time::Now};
 
 pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: IpAddr) -> Response<Bytes> {
     let app = server.app();

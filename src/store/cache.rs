@@ -14,7 +14,7 @@ use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Notify;
 
 use super::{Record, usage::LastUse};
-use crate::{credential::Digest, error::Result, reply::IdentityHeaders};
+use crate::{credential::Digest, error::Result, gate::reply::IdentityHeaders};
 
 /// Even a row that is vouched for is read again after this, in case a change escaped the triggers.
 const MAX_AGE: Duration = Duration::from_secs(5 * 60);

@@ -1,28 +1,26 @@
 //! A decision on the wire. The only place that knows a refusal's status.
 
-use std::{fmt::Write, sync::LazyLock, time::Duration};
+use std::sync::LazyLock;
 
 use bytes::Bytes;
 use http::{
     HeaderMap, HeaderName, HeaderValue, Response, StatusCode,
     header::{CACHE_CONTROL, CONTENT_TYPE, LOCATION, SET_COOKIE, WWW_AUTHENTICATE},
-    request::Parts,
 };
-use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_encode, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_encode, utf8_percent_encode};
 
 use crate::{
-    config::{Config, Session},
+    config::Config,
     gate::Decision,
     identity::AuthMethod,
     policy::permissions::Permissions,
     refusal::{Reason, Refusal},
-    request::{self, IDENTITY_HEADERS, Request},
+    request::{IDENTITY_HEADERS, QUERY_VALUE, Request},
     store::Record,
 };
 
 const TEXT: &AsciiSet = &CONTROLS.add(b'%');
 const LIST_ITEM: &AsciiSet = &TEXT.add(b',');
-pub(crate) const QUERY_VALUE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 /// nginx answers 500 when the headers of our reply pass 4 kB.
 const MAX_LOCATION: usize = 3300;
 
@@ -155,25 +153,6 @@ pub(crate) fn identity_headers(record: &Record, method: AuthMethod, permissions:
         list(&mut permissions.held(user.role, scopes)),
         method.as_str().into(),
     ])
-}
-
-pub(crate) fn is_https(parts: &Parts) -> bool {
-    let header = |name| parts.headers.get(name).map(HeaderValue::as_bytes);
-    header("x-forwarded-proto").is_some_and(request::is_tls)
-}
-
-/// Sets the session cookie for a time, or clears it.
-pub(crate) fn session_cookie(settings: &Session, set: Option<(&str, Duration)>, https: bool) -> Option<HeaderValue> {
-    let Session { cookie_name: name, cookie_path: path, cookie_domain: domain, .. } = settings;
-    let (value, lifetime) = set.unwrap_or_default();
-    let mut cookie = format!("{name}={value}; Path={path}; Max-Age={}; HttpOnly; SameSite=Lax", lifetime.as_secs());
-    if let Some(domain) = domain {
-        write!(cookie, "; Domain={domain}").ok()?;
-    }
-    if https || name.starts_with("__Host-") || name.starts_with("__Secure-") {
-        cookie += "; Secure";
-    }
-    cookie.try_into().ok()
 }
 
 /// Where a browser that is loading a page can sign in. It is absolute, or Traefik would point it at us.

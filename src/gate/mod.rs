@@ -1,5 +1,10 @@
 //! The whole check: request, rule, identity, CSRF, scope, role.
 
+pub(crate) mod reply;
+mod session_cookie;
+
+pub(crate) use session_cookie::session_cookie;
+
 use std::{fmt, sync::Arc};
 
 use http::{HeaderValue, request::Parts};
@@ -10,7 +15,6 @@ use crate::{
     identity::{AuthMethod, Authorities, Findings, Identity, Search, cloudflare::Access},
     policy::demands::{Demands, Step},
     refusal::{Reason, Refusal},
-    reply,
     request::Request,
     store::{Backend, Directory, Stats, Store, User, builtin::Builtin, source::Source},
     time::Now,
@@ -61,7 +65,7 @@ impl Gate {
         };
         let unavailable = verdict.as_ref().is_err_and(|refusal| refusal.reason() == Reason::Unavailable);
         if trail.findings.dead_cookie && !trail.public && !unavailable {
-            trail.clear_cookie = reply::session_cookie(&self.config.session, None, reply::is_https(parts));
+            trail.clear_cookie = session_cookie(&self.config.session, None, crate::request::is_https(&parts.headers));
         }
         Decision { verdict, trail }
     }
