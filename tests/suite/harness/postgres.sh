@@ -3,7 +3,10 @@
 # and restart on standard input, one to a line. When that closes, it stops and is removed.
 set -euo pipefail
 port=$1
-for bin in /usr/lib/postgresql/*/bin; do PATH=$bin:$PATH; done
+# The one on the path, or else Debian's newest.
+if ! command -v initdb >/dev/null; then
+    for bin in /usr/lib/postgresql/*/bin; do PATH=$bin:$PATH; done
+fi
 data=$(mktemp -d /tmp/admin-auth-postgres.XXXXXX)
 cd /
 
