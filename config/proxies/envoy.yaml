@@ -1,4 +1,4 @@
-# admin-auth behind Envoy. This is a whole bootstrap file: save it as /etc/envoy/envoy.yaml.
+# admin-auth behind Envoy 1.38 or later. This is a whole bootstrap file: save it as /etc/envoy/envoy.yaml.
 static_resources:
   listeners:
   - address: {socket_address: {address: "0.0.0.0", port_value: 80}}
@@ -10,7 +10,17 @@ static_resources:
           stat_prefix: ingress
           # Without this, the client's X-Forwarded-Proto is believed.
           use_remote_address: true
+          # After any other upgrade, such as h2c, the client could send the app requests that nobody checks.
           upgrade_configs: [{upgrade_type: websocket}]
+          http_protocol_options:
+            # Serve a request that offers another one without it. There is no "not", so the patterns say: has a
+            # character that "websocket" lacks, or has another length.
+            ignore_http_11_upgrade:
+            - safe_regex: {regex: ".*[^websocktWEBSOCKT].*"}
+            - safe_regex: {regex: "[a-zA-Z]{0,8}|[a-zA-Z]{10,}"}
+          # Room for all that the sidecar takes, and for the headers that it adds.
+          max_request_headers_kb: 256
+          common_http_protocol_options: {max_headers_count: 300}
           route_config:
             # The port stays in the host: CSRF checks and the sign-in address need it.
             ignore_port_in_host_matching: true
@@ -20,8 +30,8 @@ static_resources:
               request_headers_to_add:
               - {header: {key: x-forwarded-host, value: "%REQ(:AUTHORITY)%"}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
               - {header: {key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
-              # Some frameworks would route by these, not by the path that was checked.
-              request_headers_to_remove: [x-original-url, x-rewrite-url]
+              # Some frameworks would route by the first two, not by the path that was checked.
+              request_headers_to_remove: [x-original-url, x-rewrite-url, http2-settings]
               routes:
               # The sign-in pages.
               - match: {prefix: /_auth/}
@@ -31,8 +41,8 @@ static_resources:
                     "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                     disabled: true
               - match: {prefix: /}
-                # The default of 15 s would cut off downloads and event streams.
-                route: {cluster: app, timeout: 0s}
+                # The defaults would cut off a download after 15 s, and a quiet WebSocket after five minutes.
+                route: {cluster: app, timeout: 0s, idle_timeout: 3600s}
           http_filters:
           - name: envoy.filters.http.ext_authz
             typed_config:
@@ -41,7 +51,8 @@ static_resources:
               # The sidecar must see every header, to refuse look-alikes such as X_Admin_User,
               # but for those in which a client could describe another request.
               allowed_headers: {patterns: [{safe_regex: {regex: ".*"}}]}
-              disallowed_headers: {patterns: [{prefix: x-original-}, {exact: upgrade}, {exact: connection}]}
+              disallowed_headers:
+                patterns: [{prefix: x-original-}, {exact: upgrade}, {exact: connection}, {exact: http2-settings}]
               http_service:
                 server_uri: {uri: admin-auth, cluster: admin-auth, timeout: 30s}
                 # path_prefix would append the client's path, which the sidecar takes for a permission.
@@ -68,10 +79,20 @@ static_resources:
               "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
   clusters:
   - name: admin-auth
+    typed_extension_protocol_options:
+      envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+        "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+        common_http_protocol_options: {max_response_headers_kb: 256, max_headers_count: 300}
+        explicit_http_config: {http_protocol_options: {}}
     load_assignment:
       cluster_name: admin-auth
       endpoints: [{lb_endpoints: [{endpoint: {address: {socket_address: {address: "127.0.0.1", port_value: 9191}}}}]}]
   - name: app
+    typed_extension_protocol_options:
+      envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+        "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+        common_http_protocol_options: {max_response_headers_kb: 256, max_headers_count: 300}
+        explicit_http_config: {http_protocol_options: {}}
     load_assignment:
       cluster_name: app
       endpoints: [{lb_endpoints: [{endpoint: {address: {socket_address: {address: "127.0.0.1", port_value: 3000}}}}]}]

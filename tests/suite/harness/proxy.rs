@@ -4,7 +4,7 @@ use std::{ops::Deref, process::Command};
 
 use tempfile::TempDir;
 
-use super::{BINARY, Process, Request, connect, free_port, wait_until};
+use super::{BINARY, Process, Request, connect, free_port, project_file, wait_until};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ProxyKind {
@@ -19,10 +19,47 @@ impl ProxyKind {
         format!("{self:?}").to_lowercase()
     }
 
+    /// Its file in `config/proxies/`.
+    pub fn file_name(self) -> &'static str {
+        match self {
+            Self::Nginx => "nginx.conf",
+            Self::Caddy => "Caddyfile",
+            Self::Traefik => "traefik-dynamic.yml",
+            Self::Envoy => "envoy.yaml",
+        }
+    }
+
     /// What `proxy-config` prints for a plain HTTP site on a loopback port.
     pub fn config(self, host: &str, port: u16, app: &str, sidecar: &str) -> String {
-        let (mut command, site) = (Command::new(BINARY), format!("http://{host}:{port}"));
-        command.args(["proxy-config", &self.name(), "--site", &site, "--app", app, "--sidecar", sidecar]);
+        self.print(&["--site", &format!("http://{host}:{port}"), "--app", app, "--sidecar", sidecar])
+    }
+
+    /// What version 0.1.0 printed for such a site. The app and the sidecar are on 127.0.0.1.
+    pub fn released_config(self, host: &str, port: u16, app: &str, sidecar: &str) -> String {
+        let file = project_file("tests/fixtures/released/proxies").join(self.file_name());
+        let port_of = |address: &str| address.rsplit(':').next().unwrap().to_owned();
+        // The upstreams go first, since a port such as 30001 looks like their example.
+        let changes = [
+            ("127.0.0.1:3000", app.to_owned()),
+            ("127.0.0.1:9191", sidecar.to_owned()),
+            ("port_value: 3000}", format!("port_value: {}}}", port_of(app))),
+            ("port_value: 9191}", format!("port_value: {}}}", port_of(sidecar))),
+            ("listen 80;", format!("listen 127.0.0.1:{port};")),
+            ("\napp.example.com {", format!("\nhttp://{host}:{port} {{\n\tbind 127.0.0.1")),
+            ("\"0.0.0.0\", port_value: 80}", format!("\"127.0.0.1\", port_value: {port}}}")),
+            ("app.example.com", host.to_owned()),
+        ];
+        let mut config = std::fs::read_to_string(file).unwrap();
+        for (example, ours) in changes {
+            config = config.replace(example, &ours);
+        }
+        config
+    }
+
+    /// What `proxy-config` prints with these options, to listen on loopback.
+    pub fn print(self, options: &[&str]) -> String {
+        let mut command = Command::new(BINARY);
+        command.args(["proxy-config", &self.name()]).args(options);
         if self != Self::Traefik {
             command.args(["--bind", "127.0.0.1"]);
         }
@@ -49,6 +86,11 @@ impl Proxy {
 
     /// On any config for the given port. Only what keeps the proxy in its folder and off the network is added.
     pub fn with_config(kind: ProxyKind, host: &str, config: impl FnOnce(u16) -> String) -> Self {
+        Self::with_globals(kind, host, "", config)
+    }
+
+    /// `globals` are Caddy's global options, Traefik's flags, or lines of nginx's `http` block.
+    pub fn with_globals(kind: ProxyKind, host: &str, globals: &str, config: impl FnOnce(u16) -> String) -> Self {
         let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
         let (address, config) = (format!("127.0.0.1:{port}"), config(port));
         let (file, text, arguments) = match kind {
@@ -57,17 +99,17 @@ impl Proxy {
                 let paths = paths.map(|name| format!("{name}_temp_path {name};")).concat();
                 // One process, so that killing it leaves no worker behind.
                 let main = "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}";
-                let text = format!("{main} http {{ access_log off; {paths}\n{config} }}");
+                let text = format!("{main} http {{ access_log off; {paths}\n{globals}\n{config} }}");
                 ("nginx.conf", text, "-e stderr -p . -c nginx.conf".into())
             }
             ProxyKind::Caddy => {
-                let text = format!("{{\n\tadmin off\n\tauto_https off\n}}\n\n{config}");
+                let text = format!("{{\n\tadmin off\n\tauto_https off\n{globals}\n}}\n\n{config}");
                 ("Caddyfile", text, "run --config Caddyfile".into())
             }
             ProxyKind::Traefik => {
                 let quiet = "--global.checkNewVersion=false --global.sendAnonymousUsage=false";
                 let arguments = format!("{quiet} --entryPoints.web.address={address} --providers.file.watch=false");
-                ("dynamic.yml", config, arguments + " --providers.file.filename=dynamic.yml")
+                ("dynamic.yml", config, format!("{arguments} --providers.file.filename=dynamic.yml {globals}"))
             }
             ProxyKind::Envoy => {
                 ("envoy.yaml", config, "-c envoy.yaml --concurrency 1 --disable-hot-restart -l warn".into())
@@ -75,7 +117,7 @@ impl Proxy {
         };
         std::fs::write(folder.path().join(file), text).unwrap();
         let mut command = Command::new(kind.name());
-        command.args(arguments.split(' ')).current_dir(folder.path());
+        command.args(arguments.split_whitespace()).current_dir(folder.path());
         command.envs(["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|name| (name, folder.path())));
         let process = Process::start(&mut command);
         let proxy = Self { address, host: format!("{host}:{port}"), process, _folder: folder };

@@ -3,8 +3,8 @@
 use super::*;
 
 on_each_proxy!(the_app_learns_who_is_calling_and_the_client_why_not);
-fn the_app_learns_who_is_calling_and_the_client_why_not(kind: ProxyKind) {
-    let stack = Stack::start(kind);
+pub(super) fn the_app_learns_who_is_calling_and_the_client_why_not(file: impl Into<File>) {
+    let stack = Stack::start(file);
     let by_cookie = stack.passes(stack.ann("/x?a=1&b=%2F"));
     assert_eq!(identity(&by_cookie), [ANN, "1", "Ann", "10", "posts:read", "session", ""]);
     assert_eq!(by_cookie.target, "/x?a=1&b=%2F");
@@ -28,8 +28,8 @@ fn the_app_learns_who_is_calling_and_the_client_why_not(kind: ProxyKind) {
 }
 
 on_each_proxy!(a_clients_forwarding_headers_are_not_believed);
-fn a_clients_forwarding_headers_are_not_believed(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[[rules]]\nhost = 'open.test'\naccess = 'public'");
+pub(super) fn a_clients_forwarding_headers_are_not_believed(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[[rules]]\nhost = 'open.test'\naccess = 'public'");
     for (name, value) in [
         ("X-Forwarded-Uri", "/public/a"),
         ("X_Forwarded_Uri", "/public/a"),
@@ -51,8 +51,8 @@ fn a_clients_forwarding_headers_are_not_believed(kind: ProxyKind) {
 }
 
 on_each_proxy!(a_client_cannot_pick_the_rules_of_another_host);
-fn a_client_cannot_pick_the_rules_of_another_host(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[[rules]]\nhost = ['open.test', 'x.test']\naccess = 'public'");
+pub(super) fn a_client_cannot_pick_the_rules_of_another_host(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[[rules]]\nhost = ['open.test', 'x.test']\naccess = 'public'");
     let to = |target, host| Request::new(&stack.proxy.address, "GET", target).header("Host", host);
     for (target, host) in [("/x", "open.test"), ("http://app.test/x", "open.test"), ("/x", "app.test:1@x.test")] {
         assert_ne!(stack.stops(to(target, host)).body, "the app");
@@ -76,19 +76,28 @@ fn a_sidecar_set_to_another_family_refuses_even_a_client_that_sends_it(kind: Pro
 }
 
 on_each_proxy!(a_clients_identity_headers_never_reach_the_app);
-fn a_clients_identity_headers_never_reach_the_app(kind: ProxyKind) {
-    let stack = Stack::start(kind);
+pub(super) fn a_clients_identity_headers_never_reach_the_app(file: impl Into<File>) {
+    let file = file.into();
+    let stack = Stack::start(file);
     let forge = |request| IDENTITY.iter().chain(&IDENTITY).fold(request, |to: Request, name| to.header(name, "forged"));
-    assert_eq!(identity(&stack.passes(forge(stack.proxy.get("/public/a")))), ["", "", "", "", "", "anonymous", ""]);
     let ann = [ANN, "1", "Ann", "10", "posts:read", "session", ""];
-    assert_eq!(identity(&stack.passes(forge(stack.ann("/x")))), ann);
+    for (request, real) in
+        [(stack.proxy.get("/public/a"), ["", "", "", "", "", "anonymous", ""]), (stack.ann("/x"), ann)]
+    {
+        // nginx cannot overwrite them in every kind of location, so there they are refused.
+        if let File::Current(ProxyKind::Nginx) | File::Released(ProxyKind::Nginx) = file {
+            stack.stops(forge(request)).refuses(403, "Ambiguous request");
+        } else {
+            assert_eq!(identity(&stack.passes(forge(request))), real);
+        }
+    }
     // Nor can the client have the real ones taken off.
     assert_eq!(identity(&stack.passes(stack.ann("/x").header("Connection", IDENTITY.join(", ")))), ann);
 }
 
 on_each_proxy!(a_look_alike_identity_header_never_reaches_the_app);
-fn a_look_alike_identity_header_never_reaches_the_app(kind: ProxyKind) {
-    let stack = Stack::start(kind);
+pub(super) fn a_look_alike_identity_header_never_reaches_the_app(file: impl Into<File>) {
+    let stack = Stack::start(file);
     for name in ["X_Admin_User", "X.Admin.User", "x-admin_role", "X_Token_Scopes", "X~Admin~Permissions"] {
         let request = stack.proxy.get("/public/a").header(name, "forged");
         // Naming it in Connection must not hide it from the sidecar alone.
@@ -103,8 +112,8 @@ fn a_look_alike_identity_header_never_reaches_the_app(kind: ProxyKind) {
 }
 
 on_each_proxy!(no_spelling_of_a_protected_path_reaches_the_app);
-fn no_spelling_of_a_protected_path_reaches_the_app(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[[rules]]\npath = '/*/*.css'\naccess = 'public'");
+pub(super) fn no_spelling_of_a_protected_path_reaches_the_app(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[[rules]]\npath = '/*/*.css'\naccess = 'public'");
     for target in ["/%61dmin", "//admin", "/admin/", "/public/../admin", "/ADMIN", "/admin;x", "/admin?x=/public/a"] {
         assert_eq!(stack.stops(stack.ann(target)).status, 403, "{target}");
     }
@@ -122,8 +131,8 @@ fn no_spelling_of_a_protected_path_reaches_the_app(kind: ProxyKind) {
 }
 
 on_each_proxy!(the_clients_method_is_judged_and_not_the_checks);
-fn the_clients_method_is_judged_and_not_the_checks(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[[rules]]\nmethods = 'DELETE'\naccess = 'deny'");
+pub(super) fn the_clients_method_is_judged_and_not_the_checks(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[[rules]]\nmethods = 'DELETE'\naccess = 'deny'");
     let post = || stack.proxy.request("POST", "/x").cookie(&stack.cookie).body("a=1");
     stack.stops(post()).refuses(403, "CSRF check failed");
     stack.stops(post().header("X-Forwarded-Method", "GET")).refuses(403, "CSRF check failed");
@@ -164,8 +173,8 @@ fn neighbouring_cookies_and_the_apps_own_bearer_do_no_harm(kind: ProxyKind) {
 }
 
 on_each_proxy!(a_dead_cookie_is_cleared_but_not_on_a_public_route);
-fn a_dead_cookie_is_cleared_but_not_on_a_public_route(kind: ProxyKind) {
-    let stack = Stack::start(kind);
+pub(super) fn a_dead_cookie_is_cleared_but_not_on_a_public_route(file: impl Into<File>) {
+    let stack = Stack::start(file);
     let dead = |target| stack.proxy.get(target).cookie(&stack.cookie[..20]);
     assert_cleared(stack.stops(dead("/x")).refuses(401, "Unauthorized"));
     assert_cleared(stack.stops(dead("/admin").bearer(&stack.token)).refuses(403, "Insufficient scope"));
@@ -179,8 +188,8 @@ fn a_dead_cookie_is_cleared_but_not_on_a_public_route(kind: ProxyKind) {
 }
 
 on_each_proxy!(a_page_load_is_sent_to_sign_in_and_a_fetch_gets_401);
-fn a_page_load_is_sent_to_sign_in_and_a_fetch_gets_401(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[sign_in]");
+pub(super) fn a_page_load_is_sent_to_sign_in_and_a_fetch_gets_401(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[sign_in]");
     let page = || stack.proxy.get("/x?a=1&b=2").header("Accept", "text/html");
     let reply = stack.stops(page().cookie("dead").header("X-Forwarded-Proto", "https"));
     let location = format!("http://{}/_auth/sign-in?return_to=%2Fx%3Fa%3D1%26b%3D2", stack.proxy.host);
@@ -202,7 +211,10 @@ fn only_the_sign_in_pages_are_routed_to_the_sidecar(kind: ProxyKind) {
     for target in ["/_auth/sign-in?return_to=%2Fx", "/x"] {
         forged.iter().fold(proxy.request("POST", target), |to, (name, value)| to.header(name, value)).body("a").send();
         let [asked] = &sidecar.received()[..] else { panic!("{target} was not one request") };
-        assert_eq!(forged.map(|(name, _)| asked.headers.get(name).unwrap()), [&proxy.host, "http", "127.0.0.1"]);
+        let [host, scheme, client] = forged.map(|(name, _)| asked.headers.get(name));
+        // Traefik names the host to the pages in Host alone.
+        let host = host.or(asked.headers.get("host"));
+        assert_eq!([host, scheme, client].map(Option::unwrap), [&proxy.host, "http", "127.0.0.1"]);
         let is_page = target != "/x";
         assert_eq!((asked.target == target, asked.body == b"a"), (is_page, is_page), "{asked:?}");
     }

@@ -2,8 +2,7 @@
 
 use crate::harness::*;
 
-const FILES: [(&str, &str); 4] =
-    [("nginx", "nginx.conf"), ("caddy", "Caddyfile"), ("traefik", "traefik-dynamic.yml"), ("envoy", "envoy.yaml")];
+const PROXIES: [ProxyKind; 4] = [ProxyKind::Nginx, ProxyKind::Caddy, ProxyKind::Traefik, ProxyKind::Envoy];
 
 fn site() -> Site {
     Site::new(Db::Sqlite, "this is not TOML, and is never read")
@@ -12,9 +11,9 @@ fn site() -> Site {
 #[test]
 fn with_no_options_it_prints_the_shipped_file_and_opens_nothing() {
     let site = site();
-    for (proxy, file) in FILES {
-        let shipped = std::fs::read_to_string(project_file("config/proxies").join(file)).unwrap();
-        let printed = site.cli(&["proxy-config", proxy]);
+    for proxy in PROXIES {
+        let shipped = std::fs::read_to_string(project_file("config/proxies").join(proxy.file_name())).unwrap();
+        let printed = site.cli(&["proxy-config", &proxy.name()]);
         assert_eq!((printed.success, printed.stdout, printed.stderr), (true, shipped, String::new()));
     }
     assert!(!site.db.file().exists());
@@ -22,7 +21,7 @@ fn with_no_options_it_prints_the_shipped_file_and_opens_nothing() {
 
 #[test]
 fn the_options_leave_no_example_behind() {
-    for (proxy, _) in FILES {
+    for proxy in PROXIES.map(ProxyKind::name) {
         let options = "--site Shop.Test:8080 --app http://web/ --sidecar [::1]:7000";
         let printed = site().run(&format!("proxy-config {proxy} {options}"));
         assert!(["example", "3000", "9191"].iter().all(|example| !printed.contains(example)), "{printed}");
@@ -55,6 +54,23 @@ fn text_that_could_be_syntax_to_a_proxy_is_refused() {
             assert!(outcome.stderr.lines().count() == 1 && outcome.stderr.contains(&format!("{value:?}")));
         }
     }
+}
+
+#[test]
+fn an_ipv6_site_is_listened_for_on_ipv6() {
+    let site = site();
+    assert!(site.run("proxy-config nginx --site [::1]:8080").contains("listen [::]:8080;"));
+    assert!(site.run("proxy-config envoy --site [::1]:8080").contains("{address: \"::\", port_value: 8080}"));
+}
+
+/// Nobody waits an hour for this, so the settings stand for it. Caddy and Traefik have no such limit.
+#[test]
+fn a_websocket_may_be_quiet_for_an_hour() {
+    let nginx = site().run("proxy-config nginx");
+    let (for_every_location, _) = nginx.split_once("location / {").unwrap();
+    assert!(for_every_location.contains("proxy_read_timeout 1h;"), "{nginx}");
+    assert!(for_every_location.contains("proxy_send_timeout 1h;"), "{nginx}");
+    assert!(site().run("proxy-config envoy").contains("{cluster: app, timeout: 0s, idle_timeout: 3600s}"));
 }
 
 #[test]

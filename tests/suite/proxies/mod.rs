@@ -1,10 +1,16 @@
 //! Real proxies between a client, the sidecar and an app, judged by what the client and the app receive.
 
+mod balancer;
 mod cases;
 mod command;
+mod labels;
 mod nginx;
+mod released;
+mod replies;
+mod sizes;
 mod textbook;
 mod traffic;
+mod upgrades;
 
 use std::io::{BufRead, Read, Write};
 
@@ -40,6 +46,31 @@ macro_rules! on_each_proxy {
 }
 use on_each_proxy;
 
+/// The file that a proxy runs on.
+#[derive(Clone, Copy)]
+enum File {
+    Current(ProxyKind),
+    /// As version 0.1.0 printed it.
+    Released(ProxyKind),
+}
+
+impl From<ProxyKind> for File {
+    fn from(kind: ProxyKind) -> Self {
+        Self::Current(kind)
+    }
+}
+
+impl File {
+    fn start(self, app: &str, sidecar: &str) -> Proxy {
+        match self {
+            Self::Current(kind) => Proxy::start(kind, "app.test", app, sidecar),
+            Self::Released(kind) => {
+                Proxy::with_config(kind, "app.test", |port| kind.released_config("app.test", port, app, sidecar))
+            }
+        }
+    }
+}
+
 /// Ann is a viewer, with a cookie and a token that reads posts.
 struct Stack {
     proxy: Proxy,
@@ -51,20 +82,24 @@ struct Stack {
 }
 
 impl Stack {
-    fn start(kind: ProxyKind) -> Self {
-        Self::configured(kind, "")
+    fn start(file: impl Into<File>) -> Self {
+        Self::configured(file, "")
     }
 
     /// `more` goes before the usual permissions and rules.
-    fn configured(kind: ProxyKind, more: &str) -> Self {
-        let site = Site::new(Db::Sqlite, &format!("{more}\n{PERMISSIONS}{RULES}"));
-        Self::of(site, |app, sidecar| Proxy::start(kind, "app.test", app, sidecar))
+    fn configured(file: impl Into<File>, more: &str) -> Self {
+        Self::of(site_with(more), |app, sidecar| file.into().start(app, sidecar))
     }
 
     fn of(site: Site, proxy: impl FnOnce(&str, &str) -> Proxy) -> Self {
+        Self::before(app(), site, proxy)
+    }
+
+    /// In front of an app of the test's own.
+    fn before(app: Stub, site: Site, proxy: impl FnOnce(&str, &str) -> Proxy) -> Self {
         site.run("user add ann@example.com --role viewer --name Ann");
         let (cookie, token) = (site.session(ANN), site.token(ANN, &["posts:read"]));
-        let (app, sidecar) = (app(), site.serve());
+        let sidecar = site.serve();
         let proxy = proxy(&app.address, &sidecar.address);
         // The harness may have probed the proxy.
         app.received();
@@ -93,6 +128,11 @@ impl Stack {
         assert!(received.is_empty(), "the app got {received:?}");
         reply
     }
+}
+
+/// `more` goes before the usual permissions and rules.
+fn site_with(more: &str) -> Site {
+    Site::new(Db::Sqlite, &format!("{more}\n{PERMISSIONS}{RULES}"))
 }
 
 /// For a test that stops its sidecar: no other test's server will be given the port.

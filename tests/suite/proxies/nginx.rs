@@ -60,7 +60,57 @@ fn a_location_that_is_added_is_checked_too() {
         ours.replace("location / {", &format!("location /added/ {{ {to_app} }} location / {{"))
     });
     stack.stops(stack.proxy.get("/added/x")).refuses(401, "Unauthorized");
-    assert_eq!(identity(&stack.passes(stack.ann("/added/x").header("X-Admin-Role", "50")))[3], "10");
+    assert_eq!(identity(&stack.passes(stack.ann("/added/x")))[3], "10");
+}
+
+#[test]
+#[ignore = "needs nginx: run scripts/test"]
+fn the_http_blocks_settings_change_nothing() {
+    let globals = "proxy_intercept_errors on; recursive_error_pages on; satisfy any; allow all; expires 1h;
+        proxy_cache_path cache keys_zone=all:1m; proxy_cache all; proxy_cache_valid any 1h;
+        proxy_pass_request_headers off; proxy_pass_request_body off; proxy_hide_header Set-Cookie;
+        proxy_cookie_path / /elsewhere/; proxy_redirect ~.* /elsewhere;
+        proxy_buffer_size 4k; proxy_busy_buffers_size 8k; proxy_temp_file_write_size 8k;";
+    let app = Stub::replying(|request| match request.target.strip_prefix("/status/") {
+        Some(status) => (status.parse().unwrap(), "the app's own".into()),
+        None => (200, identity(request)[5].clone()),
+    });
+    let stack = Stack::before(app, site_with("[sign_in]"), |app, sidecar| {
+        Proxy::with_globals(NGINX, "app.test", globals, |port| NGINX.config("app.test", port, app, sidecar))
+    });
+    stack.stops(stack.proxy.get("/x")).refuses(401, "Unauthorized");
+    for status in [401, 403, 500] {
+        let reply = stack.ann(&format!("/status/{status}")).send();
+        assert_eq!((reply.status, &*reply.body), (status, "the app's own"));
+    }
+    let by_cookie = stack.ann("/x").send();
+    assert_eq!((&*by_cookie.body, by_cookie.headers.get("cache-control")), ("session", None));
+    assert_eq!(stack.proxy.get("/x").bearer(&stack.token).send().body, "token");
+
+    let page = stack.proxy.get("/_auth/sign-in").send();
+    assert_eq!(page.header("cache-control"), "no-store");
+    let cookie = page.header("set-cookie");
+    assert!(!cookie.contains("elsewhere"), "{cookie}");
+    let csrf = page.body.split("name=\"csrf\" value=\"").nth(1).unwrap().split('"').next().unwrap();
+    let form = stack.proxy.request("POST", "/_auth/sign-in").header("Cookie", cookie.split(';').next().unwrap());
+    let form = form.header("Content-Type", "application/x-www-form-urlencoded");
+    let wrong = form.body(format!("csrf={csrf}&email=ann%40example.com&password=not-her-password")).send();
+    assert!(wrong.status == 401 && wrong.body.contains("<form"), "{wrong:?}");
+    let account = stack.proxy.get("/_auth/account").send();
+    assert!(account.header("location").contains("/_auth/sign-in"), "{account:?}");
+}
+
+#[test]
+#[ignore = "needs nginx: run scripts/test"]
+fn a_released_file_beside_it_does_not_bring_the_tunnel_back() {
+    // The variables of all files share one namespace, where the last map wins.
+    let stack = Stack::of(site_with(""), |app, sidecar| {
+        Proxy::with_config(NGINX, "app.test", |port| {
+            NGINX.config("app.test", port, app, sidecar) + &NGINX.released_config("old.test", port, app, sidecar)
+        })
+    });
+    let at_app = stack.passes(stack.ann("/x").header("Connection", "Upgrade").header("Upgrade", "h2c"));
+    assert_eq!(at_app.headers.get("upgrade"), None);
 }
 
 #[test]

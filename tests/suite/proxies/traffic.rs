@@ -5,8 +5,8 @@ use std::{net::TcpStream, os::unix::net::UnixListener};
 use super::*;
 
 on_each_proxy!(a_websocket_opens_from_its_own_origin_only);
-fn a_websocket_opens_from_its_own_origin_only(kind: ProxyKind) {
-    let stack = Stack::start(kind);
+pub(super) fn a_websocket_opens_from_its_own_origin_only(file: impl Into<File>) {
+    let stack = Stack::start(file);
     let handshake = |request: Request, origin: &str| {
         let request = request.header("Connection", "keep-alive, Upgrade").header("Upgrade", "websocket");
         let request = request.header("Sec-WebSocket-Version", "13").header("Origin", origin);
@@ -79,17 +79,9 @@ fn a_database_that_cannot_answer_is_503_at_the_client(kind: ProxyKind) {
     }
 }
 
-on_each_proxy!(a_long_list_of_permissions_reaches_the_app);
-fn a_long_list_of_permissions_reaches_the_app(kind: ProxyKind) {
-    let table: String = (0..500).map(|number| format!("'a-long-name:{number:03}' = 10\n")).collect();
-    let site = Site::new(Db::Sqlite, &format!("{PERMISSIONS}{table}"));
-    let stack = Stack::of(site, |app, sidecar| Proxy::start(kind, "app.test", app, sidecar));
-    assert_eq!(identity(&stack.passes(stack.ann("/x")))[4].split(',').count(), 501);
-}
-
 on_each_proxy!(the_sign_in_page_needs_no_identity);
-fn the_sign_in_page_needs_no_identity(kind: ProxyKind) {
-    let stack = Stack::configured(kind, "[sign_in]");
+pub(super) fn the_sign_in_page_needs_no_identity(file: impl Into<File>) {
+    let stack = Stack::configured(file, "[sign_in]");
     let page = stack.stops(stack.proxy.get("/_auth/sign-in?return_to=%2Fx"));
     assert!(page.status == 200 && page.body.contains("<form"), "{page:?}");
 }
@@ -119,4 +111,17 @@ fn the_app_and_the_sidecar_may_be_on_unix_sockets(kind: ProxyKind) {
     assert_eq!(stack.passes(stack.ann("/a%2Fb?c")).target, "/a%2Fb?c");
     stack.stops(stack.proxy.get("/x")).refuses(401, "Unauthorized");
     assert_eq!(stack.stops(stack.proxy.get("/_auth/sign-in")).status, 200);
+}
+
+on_each_proxy!(a_site_may_be_an_ipv6_address_or_an_international_name);
+fn a_site_may_be_an_ipv6_address_or_an_international_name(kind: ProxyKind) {
+    for (typed, sent) in [("[::1]", "[::1]"), ("Bücher.example", "xn--bcher-kva.example")] {
+        let stack = Stack::of(site_with("[sign_in]"), |app, sidecar| {
+            Proxy::with_config(kind, sent, |port| kind.config(typed, port, app, sidecar))
+        });
+        _ = stack.passes(stack.ann("/x"));
+        let sign_in = stack.stops(stack.proxy.get("/x").header("Accept", "text/html")).header("location");
+        assert_eq!(sign_in, format!("http://{}/_auth/sign-in?return_to=%2Fx", stack.proxy.host));
+        assert_eq!(stack.stops(stack.proxy.get("/_auth/sign-in")).status, 200);
+    }
 }
