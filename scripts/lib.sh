@@ -97,7 +97,7 @@ from_pypi() {
 
 # at_least VERSION COMMAND...: whether COMMAND prints that version or a later one.
 at_least() {
-    [[ $("${@:2}" 2>/dev/null) =~ [0-9]+\.[0-9]+\.[0-9]+ ]] || return 1
+    [[ $(command "${@:2}" 2>/dev/null) =~ [0-9]+\.[0-9]+\.[0-9]+ ]] || return 1
     printf '%s\n' "$1" "${BASH_REMATCH[0]}" | sort --version-sort --check=quiet
 }
 

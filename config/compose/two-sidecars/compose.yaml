@@ -31,6 +31,9 @@ services:
     image: ${POSTGRES_IMAGE:-postgres:17}
     restart: always
     environment:
+      # postgres:18 would keep its data in another folder, outside the volume. With this, every version looks in the
+      # volume, and refuses to start on the files of another version. docs/deploy.md shows how to move them to 18.
+      PGDATA: /var/lib/postgresql/data
       POSTGRES_USER: admin_auth
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?make .env as the top of compose.yaml shows}
     volumes: ["postgres:/var/lib/postgresql/data"]
