@@ -1,5 +1,6 @@
 # Traefik, set up by labels, with the sidecar and the sample app of the main stack, at http://localhost:8080.
 # The labels say what `admin-auth proxy-config traefik` prints, and that file gives the reasons.
+# They need Traefik 3.0 or later.
 
 services:
   proxy:
