@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034 # The scripts read $unavailable.
 # Finds or installs the programs that the scripts beside it need. See docs/testing.md.
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/admin-auth
@@ -45,6 +46,16 @@ need() {
     ((${#missing[@]} == 0)) && return
     install_packages "${missing[@]}"
     add_debian_servers_to_path
+}
+
+# unpack_package FOLDER PACKAGE: unpacks it, with those of its libraries that are missing, and installs nothing.
+unpack_package() {
+    local packages file
+    mkdir "$1" && cd "$1" || return
+    as_root apt-get update -qq || say "using the package lists as they are"
+    mapfile -t packages < <(apt-get install --simulate --no-install-recommends "$2" | awk '/^Inst lib/ { print $2 }')
+    apt-get download -qq "$2" "${packages[@]}" || return
+    for file in *.deb; do dpkg-deb --extract "$file" . && rm "$file" || return; done
 }
 
 # conda-forge and PyPI
@@ -107,7 +118,6 @@ at_least() {
 declare -A unavailable=()
 
 # optional PROGRAM VERSION VERSION_ARGUMENT: the one on the path if it is new enough, or else conda-forge's.
-# shellcheck disable=SC2034 # scripts/test reads $unavailable.
 optional() {
     local program=$1 version=$2
     at_least "$version" "$program" "$3" || from_conda_forge "$program" "$version" ||
@@ -142,6 +152,17 @@ need_postgres_and_nginx() {
     esac
 }
 
+# Unpacked, because installing it would start a server that has a default password.
+need_glewlwyd() {
+    local folder=$cache/glewlwyd
+    if ! command -v apt-get >/dev/null; then
+        unavailable[glewlwyd]="run them on Debian"
+        return
+    fi
+    install_once "$folder" unpack_package "$folder" glewlwyd
+    export ADMIN_AUTH_TEST_GLEWLWYD=$folder
+}
+
 need_python_packages() {
     local pins
     mapfile -t pins < <(grep '^[^#]' tests/requirements.txt)
@@ -157,6 +178,7 @@ need_test_programs() {
     need_caddy_and_traefik
     need_envoy
     need_python_packages
+    need_glewlwyd
     optional gitea 1.25.5 --version
     optional oauth2-proxy 7.15.1 --version
 }
