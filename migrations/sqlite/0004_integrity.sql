@@ -1,6 +1,5 @@
--- Rows of users who were deleted by a connection that had foreign keys off.
-DELETE FROM admin_sessions WHERE user_id NOT IN (SELECT id FROM admin_users);
-DELETE FROM api_tokens WHERE user_id NOT IN (SELECT id FROM admin_users);
-DELETE FROM admin_auth_logins WHERE user_id NOT IN (SELECT id FROM admin_users);
-DELETE FROM admin_auth_recovery_codes WHERE user_id NOT IN (SELECT id FROM admin_users);
-DELETE FROM admin_auth_tickets WHERE user_id NOT IN (SELECT id FROM admin_users);
+-- A note from one trigger to the next: the row that is being inserted replaces the same user.
+-- The triggers list every table that holds a user's rows, so admin-auth writes them after the last migration.
+CREATE TABLE admin_auth_replaced_user (
+    id INTEGER
+);

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::output::say;
 use crate::{
     config::Config,
-    error::{Kind, Result, bail},
-    store::{builtin::Builtin, db::DatabaseUrl, source::Source},
+    error::{Result, bail},
+    store::{builtin::Builtin, source::Source},
 };
 
 /// What nginx takes by default, less the other headers and a long name and e-mail.
@@ -24,33 +24,29 @@ pub(super) async fn run(config: &Config, file: Option<&Path>) -> Result<()> {
     }
     let mut checks = Vec::new();
     if let Some(url) = &config.database_url {
-        checks.push(check_store(url).await);
+        checks.push(Builtin::check(url).await);
     }
     for recipe in &config.sources {
         checks.push(Source::new(recipe.clone()).check().await);
     }
     let mut errors = Vec::new();
     for checked in checks {
-        checked.map_or_else(|error| errors.push(error), |more| warnings.extend(more));
+        match checked {
+            Ok(more_warnings) => warnings.extend(more_warnings),
+            Err(error) => errors.push(error),
+        }
     }
-    warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    for warning in warnings {
+        say!("warning: {warning}");
+    }
     if let Some(last) = errors.pop() {
-        errors.iter().for_each(|error| say!("error: {error}"));
+        for error in errors {
+            say!("error: {error}");
+        }
         bail!("{last}");
     }
     let name = file.map_or("the default config (there is no file)".into(), |file| file.display().to_string());
     let (permissions, rules) = (config.permissions.0.len(), config.rules.all().len());
     say!("{name} is valid (permissions: {permissions}, rules: {rules}, sources: {})", config.sources.len());
     Ok(())
-}
-
-async fn check_store(url: &DatabaseUrl) -> Result<Vec<String>> {
-    if url.file().is_some_and(|path| !path.exists()) {
-        return Ok(Vec::new());
-    }
-    match Builtin::pending_migrations(url).await {
-        // A config is often checked before its database is up.
-        Err(error) if error.kind == Kind::Unreachable => Ok(vec![format!("the store was not checked: {error}")]),
-        pending => pending.map(|_| Vec::new()),
-    }
 }

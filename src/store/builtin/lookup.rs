@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 
-use super::{Builtin, tokens::read_scopes};
+use super::{handle::Builtin, tokens::read_scopes};
 use crate::{
     credential::Digest,
     error::{Result, bail},
@@ -22,21 +22,38 @@ const TOKEN: &str = "SELECT u.id, u.email, u.name, u.role, u.disabled, t.id AS t
 
 /// An app may write these tables. A row that cannot be read opens nothing.
 fn first_readable<T>(rows: &[Row], table: &str, read: impl FnOnce(&Row) -> Result<T>) -> Option<T> {
-    read(rows.first()?).inspect_err(|error| tracing::warn!("a row of {table} is refused: {error}")).ok()
+    match read(rows.first()?) {
+        Ok(value) => Some(value),
+        Err(error) => {
+            tracing::warn!("a row of {table} is refused: {error}");
+            None
+        }
+    }
+}
+
+fn read_session(row: &Row) -> Result<Session> {
+    Ok(Session::new(read_user(row)?, row.time("expires_at")?))
+}
+
+fn read_token(row: &Row) -> Result<Token> {
+    Ok(Token {
+        id: row.text("token")?,
+        user: read_user(row)?,
+        scopes: read_scopes(row)?,
+        expires_at: row.optional_time("expires_at")?,
+    })
 }
 
 #[async_trait]
 impl Store for Builtin {
     async fn session(&self, digest: &Digest) -> Result<Option<Session>> {
         let rows = self.lookups.query(SESSION, params![digest]).await?;
-        Ok(first_readable(&rows, "admin_sessions", |row| Ok(Session::new(read_user(row)?, row.time("expires_at")?))))
+        Ok(first_readable(&rows, "admin_sessions", read_session))
     }
 
     async fn token(&self, digest: &Digest) -> Result<Option<Token>> {
-        Ok(first_readable(&self.lookups.query(TOKEN, params![digest]).await?, "api_tokens", |row| {
-            let (id, user, scopes) = (row.text("token")?, read_user(row)?, read_scopes(row)?);
-            Ok(Token { id, user, scopes, expires_at: row.optional_time("expires_at")? })
-        }))
+        let rows = self.lookups.query(TOKEN, params![digest]).await?;
+        Ok(first_readable(&rows, "api_tokens", read_token))
     }
 
     async fn user_by_email(&self, email: &str) -> Result<Option<User>> {

@@ -1,23 +1,15 @@
-//! Embedded migrations, applied under a lock and all in one transaction.
+//! Applies migrations and restores triggers, under a lock and all in one transaction.
 
 use std::time::{Duration, Instant};
 
-use super::Builtin;
+use super::{grants, handle::Builtin, migrations::MIGRATIONS, removed_users, triggers};
 use crate::{
     error::{Kind, Result, bail},
-    store::db::{DatabaseUrl, Lease, Pool, params},
+    store::db::{Access, Lease, Pool, params},
 };
 
-macro_rules! migrations {
-    ($($name:literal),*) => {
-        [$((
-            include_str!(concat!("../../../migrations/sqlite/", $name, ".sql")),
-            include_str!(concat!("../../../migrations/postgres/", $name, ".sql")),
-        )),*]
-    };
-}
-/// For SQLite and for Postgres. A migration's version is its place here, from 1.
-const MIGRATIONS: &[(&str, &str)] = &migrations!["0001_store", "0002_changes", "0003_sign_in", "0004_integrity"];
+/// Before this version, internal tables kept their default grants.
+const FIRST_WITHOUT_DEFAULT_GRANTS: usize = 4;
 
 const SQLITE_TABLES: &str = "SELECT lower(name) AS name FROM sqlite_master \
     WHERE lower(name) IN ('admin_auth_migrations', 'admin_users', 'admin_sessions', 'api_tokens')";
@@ -27,36 +19,60 @@ const POSTGRES_TABLES: &str = "SELECT c.relname AS name FROM pg_class c JOIN pg_
     AND c.relname IN ('admin_auth_migrations', 'admin_users', 'admin_sessions', 'api_tokens')";
 
 impl Builtin {
-    /// How many migrations the database lacks. It changes nothing.
-    pub async fn pending_migrations(url: &DatabaseUrl) -> Result<usize> {
-        let store = Self::unopened(url);
-        let pending = store.pending().await;
-        store.close().await;
-        pending
-    }
-
-    async fn pending(&self) -> Result<usize> {
-        Ok(MIGRATIONS.len() - self.version(&mut self.db.lease().await?).await?)
-    }
-
     pub(super) async fn migrate(&self) -> Result<()> {
-        if self.pending().await? > 0 {
-            let pool = Pool::new(self.url(), true, 1, Duration::from_secs(120));
-            let mut tx = pool.begin().await?;
-            if tx.is_postgres() {
-                tx.query("SELECT pg_advisory_xact_lock(hashtext('admin_auth_migrations'))", &[]).await?;
-            }
-            let applied = self.version(&mut tx).await?;
-            tx.query("CREATE TABLE IF NOT EXISTS admin_auth_migrations (version bigint PRIMARY KEY)", &[]).await?;
-            for (&(sqlite, postgres), version) in MIGRATIONS.iter().zip(1_i64..).skip(applied) {
-                let done = tx.query(self.either(sqlite, postgres), &[]).await;
-                done.map_err(|error| error.context(format_args!("migration {version} of {}", self.url())))?;
-                tx.query("INSERT INTO admin_auth_migrations (version) VALUES ($1)", params![version]).await?;
-            }
-            tx.commit().await?;
-            pool.close().await;
+        let applied = self.version(&mut self.db.lease().await?).await?;
+        if applied < MIGRATIONS.len() {
+            self.repair().await?;
         }
         self.use_write_ahead_log().await
+    }
+
+    /// Brings the schema to what the migrations define. Returns the triggers that had to be written.
+    pub async fn repair(&self) -> Result<Vec<String>> {
+        let pool = Pool::new(self.url(), Access::Store, 1, Duration::from_secs(120));
+        let mut tx = pool.begin().await?;
+        if tx.is_postgres() {
+            tx.query("SELECT pg_advisory_xact_lock(hashtext('admin_auth_migrations'))", &[]).await?;
+        }
+        let applied = self.version(&mut tx).await?;
+        let is_behind = applied < MIGRATIONS.len();
+        if is_behind {
+            self.apply_migrations(&mut tx, applied).await?;
+        }
+        let mut restored = triggers::restore(&mut tx).await?;
+        restored.extend(removed_users::write_triggers(&mut tx).await?);
+        if is_behind || !restored.is_empty() {
+            removed_users::delete_leftovers(&mut tx).await?;
+            if tx.is_postgres() {
+                grants::revoke_functions(&mut tx).await?;
+            }
+        }
+        tx.commit().await?;
+        pool.close().await;
+        Ok(restored)
+    }
+
+    async fn apply_migrations(&self, tx: &mut Lease<'_>, applied: usize) -> Result<()> {
+        let mut settled = Vec::new();
+        if tx.is_postgres() && applied >= FIRST_WITHOUT_DEFAULT_GRANTS {
+            settled = grants::internal_objects(tx).await?;
+        }
+        removed_users::drop_triggers(tx).await?;
+        tx.query("CREATE TABLE IF NOT EXISTS admin_auth_migrations (version bigint PRIMARY KEY)", &[]).await?;
+        for (migration, version) in MIGRATIONS.iter().zip(1_i64..).skip(applied) {
+            let done = tx.query(migration.sql(tx.is_postgres()), &[]).await;
+            done.map_err(|error| error.context(format_args!("migration {version} of {}", self.url())))?;
+            tx.query("INSERT INTO admin_auth_migrations (version) VALUES ($1)", params![version]).await?;
+        }
+        if tx.is_postgres() {
+            for role in grants::revoke_defaults(tx, &settled).await? {
+                tracing::info!(
+                    "the Postgres role {role} gets no default grants on the internal admin_auth_* tables: \
+                     if admin-auth or a backup connects as it, GRANT them yourself"
+                );
+            }
+        }
+        Ok(())
     }
 
     /// Only once the file is known to be ours. SQLite does not wait for this lock by itself.
@@ -70,15 +86,16 @@ impl Builtin {
                 Err(error) if error.kind == Kind::Unreachable && Instant::now() < end => {
                     tokio::time::sleep(Duration::from_millis(20)).await;
                 }
-                done => return done.map(drop),
+                Err(error) => return Err(error),
+                Ok(_) => return Ok(()),
             }
         }
     }
 
-    async fn version(&self, db: &mut Lease<'_>) -> Result<usize> {
+    /// How many migrations the database has had.
+    pub(super) async fn version(&self, db: &mut Lease<'_>) -> Result<usize> {
         let url = self.url();
-        let tables = db.query(self.either(SQLITE_TABLES, POSTGRES_TABLES), &[]).await?;
-        let tables = tables.iter().map(|row| row.text("name")).collect::<Result<Vec<_>>>()?;
+        let tables = db.names(self.either(SQLITE_TABLES, POSTGRES_TABLES)).await?;
         if !tables.iter().any(|name| name == "admin_auth_migrations") {
             if tables.is_empty() {
                 return Ok(0);

@@ -5,10 +5,10 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use super::{Builtin, create_private};
+use super::{handle::Builtin, open::create_private};
 use crate::{
     error::{Context, Result, bail},
-    store::db::{Pool, params},
+    store::db::{Access, Pool, params},
     time::DAY,
 };
 
@@ -47,7 +47,8 @@ impl Builtin {
                 }
             }
         }
-        self.prune_changes().await.map(|()| count)
+        self.prune_changes().await?;
+        Ok(count)
     }
 
     async fn prune_changes(&self) -> Result<()> {
@@ -55,7 +56,8 @@ impl Builtin {
         if self.db.query(&sql, &[]).await?.is_empty() {
             return Ok(());
         }
-        self.db.query("DELETE FROM admin_auth_changes", &[]).await.map(drop)
+        self.db.query("DELETE FROM admin_auth_changes", &[]).await?;
+        Ok(())
     }
 
     /// A consistent copy of an SQLite store, made while it is in use.
@@ -63,12 +65,20 @@ impl Builtin {
         if self.url().is_postgres() {
             bail!("this command copies SQLite only: back Postgres up with pg_dump, as in docs/operations.md");
         }
-        create_private(to, false)?;
-        let pool = Pool::new(self.url(), true, 1, Duration::from_secs(3600));
-        let copied = pool.query("VACUUM INTO $1", params![&*to.to_string_lossy()]).await;
+        create_private(to)?;
+        let copied = self.copy_into(to).await;
+        if copied.is_err() {
+            let _the_first_error_says_more = std::fs::remove_file(to);
+        }
+        copied
+    }
+
+    async fn copy_into(&self, file: &Path) -> Result<()> {
+        let pool = Pool::new(self.url(), Access::Store, 1, Duration::from_secs(3600));
+        let copied = pool.query("VACUUM INTO $1", params![&*file.to_string_lossy()]).await;
         pool.close().await;
-        let synced =
-            copied.and_then(|_| std::fs::File::open(to).and_then(|file| file.sync_all()).context(to.display()));
-        synced.inspect_err(|_| _ = std::fs::remove_file(to))
+        copied?;
+        let copy = std::fs::File::open(file).context(file.display())?;
+        copy.sync_all().context(file.display())
     }
 }

@@ -1,15 +1,15 @@
-//! The poll that vouches for the cache: one statement, on a connection of its own.
+//! The poll that confirms that cached rows are current: one statement, on a connection of its own.
 
 use std::{
     sync::Arc,
     time::{Duration, Instant},
 };
 
+use super::{handle::lookup_pool, migrations, triggers};
 use crate::{
     credential::Digest,
     error::{Result, bail},
     store::{
-        PATIENCE,
         cache::{Cache, Changes},
         db::{DatabaseUrl, Pool, Row, params},
     },
@@ -17,6 +17,10 @@ use crate::{
 
 /// With more changes than this, it is cheaper to forget everything.
 const MAX_CHANGES: usize = 5000;
+
+/// A standby's snapshots do not list the transactions that are running, so the poll would miss their changes.
+pub(super) const ON_STANDBY: &str = "database.url names a Postgres standby, where the poll can confirm nothing, \
+    changes arrive late and writes fail: point it at the primary";
 
 /// How far the changes have been read.
 struct Position {
@@ -29,26 +33,29 @@ struct Position {
 }
 
 pub(in crate::store) async fn watch(url: DatabaseUrl, cache: Arc<Cache>) {
-    let pool = Pool::new(&url, !url.is_postgres(), 1, PATIENCE);
+    let poll = Poll::new(&url);
     // Leaves more than half of the allowance for the answer to arrive.
     let interval = cache.staleness.mul_f32(0.4).clamp(Duration::from_millis(5), Duration::from_secs(1));
-    let (mut position, mut failing) = (None, false);
+    let mut position = None;
+    let mut is_failing = false;
     loop {
         cache.until_used().await;
         let asked_at = Instant::now();
-        match poll(&pool, position.take()).await {
+        match poll.changes_since(position.take()).await {
             Ok((next, changes)) => {
                 cache.vouch(asked_at, changes);
                 position = Some(next);
-                if std::mem::take(&mut failing) {
+                if is_failing {
                     tracing::info!("following the database's changes again");
                 }
+                is_failing = false;
             }
             Err(error) => {
                 cache.stats.errors.inc();
-                if !std::mem::replace(&mut failing, true) {
+                if !is_failing {
                     tracing::warn!("cannot follow the database's changes, so checks ask it directly: {error}");
                 }
+                is_failing = true;
                 tokio::time::sleep(Duration::from_millis(250)).await;
             }
         }
@@ -56,67 +63,123 @@ pub(in crate::store) async fn watch(url: DatabaseUrl, cache: Arc<Cache>) {
     }
 }
 
-async fn poll(pool: &Pool, last: Option<Position>) -> Result<(Position, Changes)> {
-    let mut db = pool.lease().await?;
-    let rows = if db.is_postgres() {
-        db.query(&postgres_poll(last.as_ref().map(|last| last.cursor.as_str())), &[]).await?
-    } else {
-        db.query(SQLITE_POLL, params![last.as_ref().map_or(i64::MAX, |last| last.height), MAX_CHANGES as i64]).await?
-    };
-    let Some(head) = rows.first().filter(|head| head.flag("armed").unwrap_or(false)) else {
-        bail!("a trigger named admin_auth_* is missing or disabled: restore it from the migration 0002_changes.sql");
-    };
-    let next = Position { epoch: head.text("epoch")?, cursor: head.text("cursor")?, height: head.int("height")? };
-    // SQLite's ids have no gaps, unless changes were pruned before they were read.
-    let count = rows.iter().filter(|row| row.flag("changed").unwrap_or(true)).count() as i64;
-    let is_whole = |from: i64| if db.is_postgres() { from <= next.height } else { from + count == next.height };
-    let follows_on = last.is_some_and(|last| last.epoch == next.epoch && is_whole(last.height)) && !db.is_new;
-    let changes = if follows_on && rows.len() < MAX_CHANGES { read_changes(&rows)? } else { Changes::Anything };
-    Ok((next, changes))
+struct Poll {
+    pool: Pool,
+    /// The `FROM` and `WHERE` that find our triggers, and how many there must be.
+    working_triggers: String,
+    trigger_count: i64,
 }
 
-fn read_changes(rows: &[Row]) -> Result<Changes> {
-    let (mut users, mut digests) = (foldhash::HashSet::default(), Vec::new());
-    for row in rows {
-        match (row.optional_text("user_id")?, row.optional_text("digest")) {
-            _ if !row.flag("changed")? => {}
-            (Some(user), _) => _ = users.insert(user),
-            // Text that is no digest was never found, and so never cached.
-            (None, Ok(Some(digest))) => digests.extend(Digest::parse(&digest)),
-            (None, _) => return Ok(Changes::Anything),
+impl Poll {
+    fn new(url: &DatabaseUrl) -> Self {
+        let expected = migrations::triggers(url.is_postgres());
+        Self {
+            pool: lookup_pool(url, 1),
+            working_triggers: triggers::working(&expected, url.is_postgres()),
+            trigger_count: expected.len() as i64,
         }
     }
-    Ok(Changes::These { users, digests })
-}
 
-const SQLITE_POLL: &str = "
-    SELECT now.*, now.height AS cursor, c.id IS NOT NULL AS changed, c.user_id, c.digest
-    FROM (SELECT (SELECT schema_version FROM pragma_schema_version) AS epoch,
-                 (SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'admin_auth_changes') AS height,
-                 (SELECT count(*) = 9 FROM sqlite_master
-                  WHERE type = 'trigger' AND name GLOB 'admin_auth_*'
-                  AND tbl_name IN ('admin_users', 'admin_sessions', 'api_tokens')) AS armed
-          LIMIT 1) now
-    LEFT JOIN admin_auth_changes c ON c.id > +$1 LIMIT $2 + 0";
+    /// Each row has the database's state, and one change unless there is none.
+    async fn changes_since(&self, last: Option<Position>) -> Result<(Position, Changes)> {
+        let mut db = self.pool.lease().await?;
+        let rows = if db.is_postgres() {
+            let snapshot = last.as_ref().map(|last| last.cursor.as_str());
+            db.query(&self.postgres_statement(snapshot), &[]).await?
+        } else {
+            let after = last.as_ref().map_or(i64::MAX, |last| last.height);
+            db.query(&self.sqlite_statement(), params![after, MAX_CHANGES as i64]).await?
+        };
+        let next = self.read_position(&rows)?;
+        let Some(last) = last else { return Ok((next, Changes::Anything)) };
+
+        let mut changed = Vec::new();
+        for row in &rows {
+            if row.flag("changed")? {
+                changed.push(row);
+            }
+        }
+        let has_every_change = if db.is_postgres() {
+            last.height <= next.height
+        } else {
+            // SQLite's ids have no gaps, unless changes were pruned before they were read.
+            last.height + changed.len() as i64 == next.height
+        };
+        if db.is_new || last.epoch != next.epoch || !has_every_change || rows.len() >= MAX_CHANGES {
+            return Ok((next, Changes::Anything));
+        }
+        Ok((next, read_changes(&changed)?))
+    }
+
+    /// Fails wherever a change could go unrecorded or unseen.
+    fn read_position(&self, rows: &[Row]) -> Result<Position> {
+        let Some(state) = rows.first() else { bail!("the poll got no answer") };
+        if state.flag("is_standby")? {
+            bail!("{ON_STANDBY}");
+        }
+        if state.flag("is_filtered")? {
+            bail!("row-level security can hide rows of admin_auth_changes: turn it off for our role");
+        }
+        if state.int("triggers")? != self.trigger_count {
+            bail!("a trigger named admin_auth_* is missing or disabled: run `admin-auth migrate` to restore it");
+        }
+        Ok(Position { epoch: state.text("epoch")?, cursor: state.text("cursor")?, height: state.int("height")? })
+    }
+
+    fn sqlite_statement(&self) -> String {
+        format!(
+            "SELECT now.epoch, now.height, now.triggers, now.height AS cursor,
+                    c.id IS NOT NULL AS changed, c.user_id, c.digest
+             FROM (SELECT (SELECT schema_version FROM pragma_schema_version) AS epoch,
+                          (SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'admin_auth_changes') AS height,
+                          (SELECT count(*) {}) AS triggers
+                   LIMIT 1) now
+             LEFT JOIN admin_auth_changes c ON c.id > +$1 LIMIT $2 + 0",
+            self.working_triggers
+        )
+    }
+
+    fn postgres_statement(&self, last_snapshot: Option<&str>) -> String {
+        let unseen = last_snapshot.and_then(unseen_by).unwrap_or("false".into());
+        // The upper bound leaves out rows restored from a cluster whose ids ran higher.
+        format!(
+            "SELECT now.epoch, now.height, now.triggers, now.cursor, now.is_standby, now.is_filtered,
+                    c.xid IS NOT NULL AS changed, c.user_id, c.digest
+             FROM (SELECT pg_current_snapshot() AS cursor, pg_snapshot_xmax(pg_current_snapshot()) AS height,
+                          pg_is_in_recovery() AS is_standby,
+                          row_security_active('admin_auth_changes'::regclass) AS is_filtered,
+                          count(*) AS triggers,
+                          pg_postmaster_start_time() || string_agg(' ' || t.xmin || ' ' || r.xmin, '' ORDER BY t.oid) AS epoch
+                   {}) now
+             LEFT JOIN admin_auth_changes c ON ({unseen}) AND c.xid < now.height LIMIT {MAX_CHANGES}",
+            self.working_triggers
+        )
+    }
+}
 
 /// A snapshot reads `xmin:xmax:running,…`. What it could not see began at or after its xmax, or was
 /// running then, so a transaction that commits late is found however long ago it began.
-fn postgres_poll(snapshot: Option<&str>) -> String {
-    let snapshot = snapshot.filter(|text| text.bytes().all(|byte| byte.is_ascii_digit() || b":,".contains(&byte)));
-    let unseen = match snapshot.map(|text| text.split(':').collect::<Vec<_>>()).as_deref() {
-        Some([_, xmax, running]) => format!("c.xid >= '{xmax}' OR c.xid = ANY ('{{{running}}}')"),
-        _ => "false".into(),
-    };
-    // The upper bound leaves out rows restored from a cluster whose ids ran higher.
-    format!(
-        "SELECT now.*, c.xid IS NOT NULL AS changed, c.user_id, c.digest
-         FROM (SELECT pg_current_snapshot() AS cursor, pg_snapshot_xmax(pg_current_snapshot()) AS height,
-                      count(*) FILTER (WHERE t.tgenabled IN ('A', 'O')) = 8 AS armed,
-                      pg_postmaster_start_time() || string_agg(' ' || t.xmin || ' ' || r.xmin, '' ORDER BY t.oid) AS epoch
-               FROM pg_trigger t JOIN pg_class r ON r.oid = t.tgrelid
-               WHERE t.tgrelid IN ('admin_users'::regclass, 'admin_sessions'::regclass, 'api_tokens'::regclass,
-                                   'admin_auth_changes'::regclass)
-               AND starts_with(t.tgname, 'admin_auth_')) now
-         LEFT JOIN admin_auth_changes c ON ({unseen}) AND c.xid < now.height LIMIT {MAX_CHANGES}"
-    )
+fn unseen_by(snapshot: &str) -> Option<String> {
+    if !snapshot.bytes().all(|byte| byte.is_ascii_digit() || b":,".contains(&byte)) {
+        return None;
+    }
+    let (_xmin, rest) = snapshot.split_once(':')?;
+    let (xmax, running) = rest.split_once(':')?;
+    Some(format!("c.xid >= '{xmax}' OR c.xid = ANY ('{{{running}}}')"))
+}
+
+fn read_changes(rows: &[&Row]) -> Result<Changes> {
+    let mut users = foldhash::HashSet::default();
+    let mut digests = Vec::new();
+    for row in rows {
+        if let Some(user) = row.optional_text("user_id")? {
+            users.insert(user);
+        } else if let Ok(Some(digest)) = row.optional_text("digest") {
+            // Text that is no digest was never found, and so never cached.
+            digests.extend(Digest::parse(&digest));
+        } else {
+            return Ok(Changes::Anything);
+        }
+    }
+    Ok(Changes::These { users, digests })
 }

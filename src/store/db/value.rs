@@ -74,8 +74,8 @@ impl Row {
         match self.get(column) {
             None | Some(Value::Null) => Ok(None),
             Some(value) => match convert(value) {
+                Some(converted) => Ok(Some(converted)),
                 None => bail!("`{column}` does not hold {wanted}"),
-                read => Ok(read),
             },
         }
     }

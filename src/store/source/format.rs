@@ -71,12 +71,7 @@ impl Format {
     pub fn bind(&self, value: &[u8]) -> Result<Bound, &'static str> {
         let text = str::from_utf8(value).ok().filter(|text| !text.contains('\0')).ok_or("it is not text")?;
         let text = self.unsigned(text)?;
-        let (id, secret) = match self.split.map(|separator| text.split_once(separator)) {
-            Some(Some((id, secret))) => (Some(Some(id)), secret),
-            Some(None) if self.split_optional => (Some(None), text),
-            Some(None) => return Err("it lacks the separator given in `split`"),
-            None => (None, text),
-        };
+        let (id, secret) = self.id_and_secret(text)?;
         let bytes = match self.decode {
             Some(Decode::Base64) => base64(secret).ok_or("it is not base64")?,
             Some(Decode::Hex) => hex::decode(secret).map_err(|_| "it is not hex")?,
@@ -97,7 +92,20 @@ impl Format {
             Encoding::Hex => hex::encode(stored).into(),
             Encoding::Base64url => URL_SAFE_NO_PAD.encode(stored).into(),
         };
-        Ok([first].into_iter().chain(id.map(Param::from)).collect())
+        let mut bound = vec![first];
+        if self.split.is_some() {
+            bound.push(id.into());
+        }
+        Ok(bound)
+    }
+
+    fn id_and_secret<'a>(&self, text: &'a str) -> Result<(Option<&'a str>, &'a str), &'static str> {
+        let Some(separator) = self.split else { return Ok((None, text)) };
+        match text.split_once(separator) {
+            Some((id, secret)) => Ok((Some(id), secret)),
+            None if self.split_optional => Ok((None, text)),
+            None => Err("it lacks the separator given in `split`"),
+        }
     }
 
     /// `VALUE` from `VALUE.SIGNATURE`. The comparison takes constant time.
@@ -106,7 +114,9 @@ impl Format {
         let Some((value, signature)) = text.rsplit_once('.') else {
             return if self.hmac_optional { Ok(text) } else { Err("it has no signature") };
         };
-        match base64(signature).map(|signature| hmac::verify(key, value.as_bytes(), &signature)) {
+        // A client may send the cookie's value in a header just as it came. Base64 itself has no `%`.
+        let signature = percent_encoding::percent_decode_str(signature).decode_utf8_lossy();
+        match base64(&signature).map(|signature| hmac::verify(key, value.as_bytes(), &signature)) {
             Some(Ok(())) => Ok(value),
             _ => Err("its signature was not made with `hmac_secret`"),
         }

@@ -39,11 +39,12 @@ pub(super) fn check_columns(columns: &[&str]) -> Result<()> {
 }
 
 pub(super) fn read(row: &Row) -> Result<Record> {
-    Ok(Record {
-        scopes: row.get("scopes").map(|_| scopes(row)).transpose()?.map(Into::into),
-        expires_at: row.optional_time("expires_at")?,
-        ..Record::of(read_user(row)?)
-    })
+    let mut record = Record::of(read_user(row)?);
+    record.expires_at = row.optional_time("expires_at")?;
+    if row.get("scopes").is_some() {
+        record.scopes = Some(scopes(row)?.into());
+    }
+    Ok(record)
 }
 
 fn scopes(row: &Row) -> Result<Vec<String>> {

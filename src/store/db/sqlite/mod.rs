@@ -1,0 +1,7 @@
+//! SQLite.
+
+mod connection;
+mod log_files;
+
+pub(super) use self::connection::{Connection, Mode};
+pub(crate) use self::log_files::{explain_denied_database, stray_log_file};
