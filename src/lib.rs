@@ -52,15 +52,21 @@ mod config;
 mod credential;
 mod error;
 mod gate;
+mod http_client;
 mod identity;
+mod jwt;
+mod packed;
 mod policy;
 mod portal;
 mod refusal;
 mod request;
+#[cfg(test)]
+mod seeded;
 mod server;
 mod store;
 mod task;
 mod time;
+mod user;
 
 pub use async_trait::async_trait;
 #[doc(hidden)]
@@ -69,6 +75,6 @@ pub use config::Config;
 pub use credential::Digest;
 pub use error::Error;
 pub use gate::{Decision, Gate, Grant};
-pub use identity::AuthMethod;
 pub use refusal::{Reason, Refusal};
-pub use store::{Session, Store, Token, TokenUse, User};
+pub use store::{Session, Store, Token, TokenUse};
+pub use user::{AuthMethod, User};

@@ -12,7 +12,7 @@ pub enum Reason {
     Unauthorized,
     /// A token of ours is unknown, expired or a disabled user's.
     InvalidToken,
-    /// Cloudflare vouches for somebody who is not an enabled user.
+    /// Cloudflare has signed in somebody who is not an enabled user.
     NotAdmin,
     /// A write or a WebSocket may have been started by another site.
     Csrf,
@@ -60,6 +60,8 @@ pub struct Refusal {
     hint: Option<Cow<'static, str>>,
     /// The scope that the token lacked.
     pub(crate) scope: Option<Box<str>>,
+    /// The number of the rule that refused, for the log.
+    pub(crate) rule: Option<usize>,
     /// For the log alone.
     pub(crate) cause: Option<Box<Error>>,
 }
@@ -75,6 +77,10 @@ impl Refusal {
         self.hint.as_deref()
     }
 
+    pub(crate) fn by_rule(self, rule: Option<usize>) -> Self {
+        Self { rule, ..self }
+    }
+
     pub(crate) fn unavailable(cause: Error) -> Self {
         Self { cause: Some(Box::new(cause)), ..Reason::Unavailable.into() }
     }
@@ -82,6 +88,6 @@ impl Refusal {
 
 impl From<Reason> for Refusal {
     fn from(reason: Reason) -> Self {
-        Self { reason, hint: None, scope: None, cause: None }
+        Self { reason, hint: None, scope: None, rule: None, cause: None }
     }
 }

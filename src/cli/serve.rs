@@ -11,7 +11,7 @@ use super::{
 use crate::{
     config::{Config, Listen},
     error::{Result, bail},
-    server::{Server, Signals, listener::Listener},
+    server::{self, Server, Signals, listener::Listener},
     store::builtin::Builtin,
 };
 
@@ -20,14 +20,17 @@ const SIGXFSZ: i32 = 25;
 pub(super) fn run(named: Option<&Path>) -> Result<()> {
     // Once a file has been read, its absence at a reload is an error and not a config without rules.
     let file = Cell::new(config_path(named));
-    let (is_reload, has_pages) = (Cell::new(false), Cell::new(false));
+    let is_reload = Cell::new(false);
+    let has_pages = Cell::new(false);
     let read = || {
         file.set(config_path(file.get()));
-        let is_empty = |file: &&Path| file.metadata().is_ok_and(|file| file.len() == 0);
-        if let (true, Some(file)) = (is_reload.replace(true), file.get().filter(is_empty)) {
-            bail!("{} is empty, as after a failed save: to mean the defaults, put a comment in it", file.display());
+        let config = read_config(file.get())?;
+        if let Some(file) = config.empty_file.as_ref().filter(|_| is_reload.get()) {
+            bail!("{file} is empty, as after a failed save: to mean the defaults, put a comment in it");
         }
-        read_config(file.get()).inspect(|config| has_pages.set(config.pages().is_some()))
+        is_reload.set(true);
+        has_pages.set(config.pages().is_some());
+        Ok(config)
     };
     serve(read, async |store, _| {
         match file.get() {
@@ -57,7 +60,7 @@ pub(super) fn serve(
     let served = runtime.block_on(async {
         let mut signals = Signals::take()?;
         // A write past the limit on file size must fail, and not end the process.
-        let _handled_for_good = signal(SignalKind::from_raw(SIGXFSZ));
+        let _handler_stays_installed = signal(SignalKind::from_raw(SIGXFSZ));
         // The port first: if it is taken, no database is made.
         let listener = Listener::bind(&config.server.listen)?;
         let server = tokio::select! {
@@ -67,7 +70,7 @@ pub(super) fn serve(
         let address = listener.address()?;
         greet(server.store.as_deref(), &address).await?;
         tracing::info!("admin-auth {} is listening on {address}", env!("CARGO_PKG_VERSION"));
-        server.run(listener, signals, read_config).await;
+        server::run(server, listener, signals, read_config).await;
         Ok(())
     });
     runtime.shutdown_background();

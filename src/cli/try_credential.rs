@@ -15,6 +15,7 @@ use crate::{
     config::Config,
     credential::Digest,
     error::{Context, Result, bail, nearest},
+    identity::why_not_live,
     policy::role,
     store::{
         Question, Record, Store, Token,
@@ -41,12 +42,14 @@ pub(super) async fn run(Arguments { source: only }: Arguments, config: &Config) 
     let mut passes = false;
     if only.is_none() && config.database_url.is_some() {
         let value = without_name(&value, std::slice::from_ref(&config.session.cookie_name));
-        let (mut found, digest) = (None, Digest::of(value));
+        let digest = Digest::of(value);
+        let mut found = None;
         let asked = with_store(config, async |open| {
             let store = open.store().await?;
-            found = match value.starts_with(&config.token.prefix) {
-                true => store.token(&digest).await?.map(Token::record),
-                false => store.session(&digest).await?.map(|session| session.record(&digest)),
+            found = if value.starts_with(&config.token.prefix) {
+                store.token(&digest).await?.map(Token::record)
+            } else {
+                store.session(&digest).await?.map(|session| session.record(&digest))
             };
             Ok(())
         });
@@ -95,13 +98,16 @@ async fn ask(recipe: &Recipe, value: &str) -> Result<Found> {
 
 fn report(place: &str, found: Result<Found>, config: &Config) -> Result<bool> {
     let (record, fault) = match &found {
-        Ok(Found::Row(record)) => (Some(record), record.fault(SystemTime::now()).map(String::from)),
+        Ok(Found::Row(record)) => (Some(record), why_not_live(record, SystemTime::now()).map(String::from)),
         Ok(Found::Nothing) => (None, Some("no row has it".into())),
         Ok(Found::Malformed(fault)) => (None, Some(fault.to_string())),
         Ok(Found::Unreadable(error)) => (None, Some(format!("a row has it, but {error}"))),
         Err(error) => (None, Some(format!("the look-up failed, which gives 503: {error}"))),
     };
-    print(plain(&format!("{place}: {}", fault.as_ref().map_or("passes".into(), |fault| format!("refused: {fault}")))))?;
+    match &fault {
+        Some(fault) => print(plain(&format!("{place}: refused: {fault}")))?,
+        None => print(plain(&format!("{place}: passes")))?,
+    }
     if let Some(Record { user, credential, scopes, expires_at }) = record {
         let held: Vec<_> = config.permissions.held(user.role, scopes.as_deref()).collect();
         for (key, value) in [

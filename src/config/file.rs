@@ -49,6 +49,10 @@ impl<'a> File<'a> {
         Self { name, line_ends: text.match_indices('\n').map(|(at, _)| at).collect(), text }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.text.trim().is_empty()
+    }
+
     pub fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
         toml::from_str(&self.text).map_err(|error| {
             let span = error.span().unwrap_or_default();
@@ -84,11 +88,14 @@ impl<'a> File<'a> {
 pub(super) fn without_passwords(error: Error) -> Error {
     let mut message = error.to_string();
     for quote in ["\"", "`"] {
-        let hide = |(at, part): (usize, &str)| match part.split_once("://").zip(part.rsplit_once('@')) {
-            Some(((scheme, _), (_, host))) if at % 2 == 1 => format!("{scheme}://…@{host}"),
-            _ => part.to_owned(),
-        };
-        message = message.split(quote).enumerate().map(hide).collect::<Vec<_>>().join(quote);
+        let mut parts: Vec<String> = message.split(quote).map(String::from).collect();
+        // Every second part stands between two quotes.
+        for quoted in parts.iter_mut().skip(1).step_by(2) {
+            if let (Some((scheme, _)), Some((_, host))) = (quoted.split_once("://"), quoted.rsplit_once('@')) {
+                *quoted = format!("{scheme}://…@{host}");
+            }
+        }
+        message = parts.join(quote);
     }
     Error::new(message)
 }

@@ -1,10 +1,16 @@
 //! TOML into validated types, once, at start or reload.
 
 mod cloudflare;
+mod csrf;
+mod database;
+mod dev_bypass;
 mod file;
 mod rules;
-mod sections;
+mod server;
+mod session;
+mod sign_in;
 mod sources;
+mod token;
 mod values;
 
 use std::{collections::BTreeMap, path::Path};
@@ -12,18 +18,24 @@ use std::{collections::BTreeMap, path::Path};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub(crate) use self::{
-    cloudflare::{Cloudflare, Jwt},
-    file::read_text,
-    sections::{Listen, Log, LogFormat, Server, Session, SignIn, checked_key},
+use self::{
+    file::File,
+    values::{Env, Role},
 };
-use self::{file::File, values::Role};
+pub(crate) use self::{
+    file::read_text,
+    server::{Listen, Log, LogFormat, Server},
+    session::Session,
+    sign_in::{SignIn, checked_key},
+};
 use crate::{
     credential::Secret,
     error::{Error, Result},
-    identity::dev::DevBypass,
+    identity::{self, dev::DevBypass},
     policy::{
+        self,
         permissions::{self, Permissions},
+        requirements::Policy,
         rules::Rules,
     },
     store::{db::DatabaseUrl, source::Recipe},
@@ -33,27 +45,26 @@ pub(crate) const LISTEN_VARIABLE: &str = "ADMIN_AUTH_LISTEN";
 pub(crate) const DATABASE_VARIABLE: &str = "ADMIN_AUTH_DATABASE_URL";
 const DEFAULT_DATABASE: &str = "sqlite://admin-auth.db";
 
-/// Reads an environment variable.
-pub(crate) type Env<'a> = &'a dyn Fn(&str) -> Option<String>;
-
 /// A checked configuration, with its secrets read and its rules compiled.
 pub struct Config {
     pub(crate) server: Server,
     pub(crate) log: Log,
-    pub(crate) database: sections::Database,
+    pub(crate) database: database::Database,
     /// `None` when sources take the place of the built-in store.
     pub(crate) database_url: Option<DatabaseUrl>,
     pub(crate) session: Session,
-    pub(crate) token: sections::Token,
-    pub(crate) csrf: sections::Csrf,
+    pub(crate) token: token::Token,
+    pub(crate) csrf: policy::csrf::Settings,
     pub(crate) permissions: Permissions,
     pub(crate) rules: Rules,
     pub(crate) sources: Vec<Recipe>,
-    pub(crate) cloudflare: Option<Cloudflare>,
+    pub(crate) cloudflare: Option<identity::cloudflare::Settings>,
     /// Present only when both of its environment gates hold.
     pub(crate) dev_bypass: Option<DevBypass>,
     pub(crate) sign_in: Option<SignIn>,
     pub(crate) sign_in_key: Option<Secret>,
+    /// The config's file, if there is nothing in it but white space.
+    pub(crate) empty_file: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -61,15 +72,15 @@ pub struct Config {
 struct Raw {
     server: Server,
     log: Log,
-    database: sections::Database,
+    database: database::Database,
     session: Option<Spanned<Session>>,
-    token: sections::Token,
-    csrf: sections::Csrf,
+    token: token::Token,
+    csrf: csrf::RawCsrf,
     permissions: BTreeMap<Spanned<String>, Role>,
     rules: Vec<Spanned<rules::RawRule>>,
     sources: Vec<Spanned<sources::RawSource>>,
     cloudflare_access: Option<Spanned<cloudflare::RawCloudflare>>,
-    dev_bypass: Option<Spanned<sections::RawDevBypass>>,
+    dev_bypass: Option<Spanned<dev_bypass::RawDevBypass>>,
     sign_in: Option<Spanned<SignIn>>,
 }
 
@@ -84,7 +95,10 @@ impl Config {
     /// Reads a config file, in UTF-8 or UTF-16.
     pub fn from_file(path: impl AsRef<Path>, env: impl Fn(&str) -> Option<String>) -> Result<Self, Error> {
         let path = path.as_ref();
-        Self::parse(&File::new(&path.display().to_string(), &read_text(path)?), &env).map_err(file::without_passwords)
+        let name = path.display().to_string();
+        let file = File::new(&name, &read_text(path)?);
+        let config = Self::parse(&file, &env).map_err(file::without_passwords)?;
+        Ok(Self { empty_file: file.is_empty().then(|| name.clone()), ..config })
     }
 
     fn parse(file: &File<'_>, env: Env<'_>) -> Result<Self> {
@@ -104,7 +118,8 @@ impl Config {
 
         let mut permissions = Permissions::default();
         for (name, Role(role)) in raw.permissions {
-            permissions.0.insert(file.check(name, |name| permissions::check_name(&name).map(|()| name))?, role);
+            file.check(name.clone(), |name| permissions::check_name(&name))?;
+            permissions.0.insert(name.into_inner(), role);
         }
         let mut sign_in = file.check_if_present(raw.sign_in, |section| section.checked(database_url.is_some()))?;
         let has_pages = sign_in.as_ref().is_some_and(SignIn::has_pages);
@@ -115,16 +130,21 @@ impl Config {
             session: file.check_if_present(raw.session, |section| section.checked(has_pages))?.unwrap_or_default(),
             cloudflare: file.check_if_present(raw.cloudflare_access, cloudflare::RawCloudflare::checked)?,
             dev_bypass: file.check_if_present(raw.dev_bypass, |section| section.checked(env))?.flatten(),
-            sign_in_key: file.check_if_present(key, |key| sections::checked_key(key.read(env)?))?,
+            sign_in_key: file.check_if_present(key, |key| checked_key(key.read(env)?))?,
             server: raw.server,
             log: raw.log,
             database: raw.database,
             token: raw.token,
-            csrf: raw.csrf,
+            csrf: raw.csrf.into(),
+            empty_file: None,
             database_url,
             permissions,
             sign_in,
         })
+    }
+
+    pub(crate) fn policy(&self) -> Policy<'_> {
+        Policy { rules: &self.rules, permissions: &self.permissions, csrf: &self.csrf }
     }
 
     /// The settings for our own sign-in pages, when they are served.
@@ -135,7 +155,9 @@ impl Config {
     /// Puts back the values that a running server cannot change, and names those that differed.
     pub(crate) fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
         fn keep<T: PartialEq + Clone>(key: &'static str, new: &mut T, running: &T) -> Option<&'static str> {
-            (std::mem::replace(new, running.clone()) != *running).then_some(key)
+            let has_changed = new != running;
+            new.clone_from(running);
+            has_changed.then_some(key)
         }
         let changed = [
             keep("server.listen", &mut self.server.listen, &running.server.listen),
@@ -149,12 +171,18 @@ impl Config {
 
     /// What is legal, but probably not meant or not safe.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.rules.warnings();
+        let mut warnings = policy::warnings::about(&self.rules, &self.permissions);
+        if let Some(file) = &self.empty_file {
+            warnings.push(format!(
+                "{file} is empty, so there are no rules: every user, session and token passes on every path; \
+                 if that is meant, put a comment in the file"
+            ));
+        }
         if self.dev_bypass.is_some() {
             warnings
                 .push("the dev bypass is on: any request for a loopback host is let in without a credential".into());
         }
-        if self.cloudflare.as_ref().is_some_and(|cloudflare| cloudflare.jwt.is_none()) {
+        if matches!(self.cloudflare, Some(identity::cloudflare::Settings::TrustEmailHeader)) {
             warnings.push(
                 "cloudflare_access.trust_email_header is on: whoever reaches this origin without passing through \
                  Cloudflare can claim to be any user"

@@ -3,16 +3,17 @@
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{File, values::List};
+use super::{file::File, values::List};
 use crate::{
     error::{Error, Result, bail, nearest},
     policy::{
         csrf,
         pattern::{HostPattern, PathPattern},
         permissions::Permissions,
-        rules::{Access, Rule, Rules},
+        rule::{Access, Rule},
+        rules::Rules,
     },
-    request::is_token,
+    request::{Host, is_token},
 };
 
 #[derive(Deserialize)]
@@ -42,7 +43,9 @@ impl Place<'_> {
     fn rule(&self, raw: Spanned<RawRule>, permissions: &Permissions) -> Result<Rule> {
         let span = raw.span();
         let raw = raw.into_inner();
-        let has_port = |host: &String| host.rsplit(']').next().is_some_and(|end| end.contains(':'));
+        let has_port = |host: &String| {
+            Host::parse_typed(host.trim().trim_start_matches("*.")).is_some_and(|host| host.port.is_some())
+        };
         Ok(Rule {
             names_port: raw.host.as_ref().is_some_and(|hosts| hosts.get_ref().0.iter().any(has_port)),
             number: self.number,

@@ -5,9 +5,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::{
-    Env, File,
-    sections::check_cookie_name,
-    values::{List, SecretSource, some_word},
+    file::File,
+    session::check_cookie_name,
+    values::{Env, List, SecretSource, some_word},
 };
 use crate::{
     error::{Result, bail},

@@ -14,7 +14,7 @@ use serde::{
     de::{self, IntoDeserializer, Visitor},
 };
 
-use super::{Env, read_text};
+use super::file::read_text;
 use crate::{
     credential::Secret,
     error::{Result, bail},
@@ -22,6 +22,9 @@ use crate::{
     store::db::DatabaseUrl,
     time::parse_duration,
 };
+
+/// Reads an environment variable.
+pub(super) type Env<'a> = &'a dyn Fn(&str) -> Option<String>;
 
 /// A role, as a number or a name.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,9 +67,11 @@ pub(super) fn duration<'de, D: Deserializer<'de>>(input: D) -> Result<Duration, 
 }
 
 pub(super) fn nonzero_duration<'de, D: Deserializer<'de>>(input: D) -> Result<Duration, D::Error> {
-    Some(duration(input)?)
-        .filter(|time| !time.is_zero())
-        .ok_or(de::Error::custom("this duration must be more than zero"))
+    let duration = duration(input)?;
+    if duration.is_zero() {
+        return Err(de::Error::custom("this duration must be more than zero"));
+    }
+    Ok(duration)
 }
 
 pub(super) fn some_duration<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Duration>, D::Error> {
@@ -109,6 +114,15 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
         }
         input.deserialize_any(Either(PhantomData)).map(Self)
     }
+}
+
+/// Reads a list, and converts each of its strings.
+pub(super) fn each<'de, D: Deserializer<'de>, T>(
+    input: D,
+    convert: impl Fn(&str) -> Result<T>,
+) -> Result<Vec<T>, D::Error> {
+    let list: List = List::deserialize(input)?;
+    list.0.iter().map(|text| convert(text.trim()).map_err(de::Error::custom)).collect()
 }
 
 /// A secret written in place, or the place to read it from.

@@ -1,49 +1,22 @@
-//! Who is asking: the four ways in, and their order.
+//! Who is asking: the authentication methods, and their order.
 
 pub(crate) mod cloudflare;
 pub(crate) mod dev;
+mod lookup;
 mod session;
 mod token;
 
 use std::sync::Arc;
 
-use self::cloudflare::Access;
+pub(crate) use self::lookup::{Rejections, Stores, why_not_live};
+use self::{cloudflare::Cloudflare, dev::DevBypass, lookup::Lookup};
 use crate::{
-    config::Config,
     refusal::{Reason, Refusal},
     request::Request,
-    store::{Directory, Entry, Question},
+    store::Entry,
     time::Now,
+    user::AuthMethod,
 };
-
-/// The way by which a request proved who it is from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum AuthMethod {
-    /// A session cookie, ours or a source's.
-    Session,
-    /// An API token, ours or a source's.
-    Token,
-    /// Cloudflare Access.
-    Cloudflare,
-    /// The dev bypass.
-    Dev,
-    /// None: the route is public.
-    Anonymous,
-}
-
-impl AuthMethod {
-    /// The value of `X-Admin-Auth-Method`.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Session => "session",
-            Self::Token => "token",
-            Self::Cloudflare => "cloudflare",
-            Self::Dev => "dev",
-            Self::Anonymous => "anonymous",
-        }
-    }
-}
 
 /// A live credential of an enabled user.
 #[derive(Clone)]
@@ -52,68 +25,47 @@ pub(crate) struct Identity {
     pub entry: Arc<Entry>,
 }
 
-/// What was passed over on the way.
-#[derive(Default)]
-pub(crate) struct Findings {
-    /// Our cookie came, and the database knows no live session for it.
-    pub dead_cookie: bool,
-    /// Why the last credential opened nothing. For the log: the client must not learn it.
-    pub fault: Option<&'static str>,
-    /// Whose that credential was, if anybody's.
-    pub holder: Option<Arc<Entry>>,
+/// What came of looking at a request's credentials.
+pub(crate) struct Authentication {
+    pub identity: Result<Identity, Refusal>,
+    /// The credentials that were tried and did not work, whether or not a later one did.
+    pub rejections: Rejections,
 }
 
-/// Everything that can vouch for somebody.
-pub(crate) struct Authorities {
-    pub store: Option<Directory>,
-    pub sources: Vec<Directory>,
-    pub cloudflare: Option<Access>,
+/// Everything that can say who a request is from.
+pub(crate) struct IdentitySources {
+    pub stores: Stores,
+    pub cookie_name: String,
+    pub token_prefix: String,
+    pub cloudflare: Option<Cloudflare>,
+    pub dev_bypass: Option<DevBypass>,
 }
 
-impl Authorities {
-    pub fn directories(&self) -> impl Iterator<Item = &Directory> {
-        self.store.iter().chain(&self.sources)
-    }
-}
-
-/// One request's search for an identity.
-pub(crate) struct Search<'a> {
-    pub config: &'a Config,
-    pub authorities: &'a Authorities,
-    pub request: &'a Request<'a>,
-    pub now: Now,
-    pub findings: &'a mut Findings,
-}
-
-impl Search<'_> {
-    /// The first way in that matches wins.
-    pub async fn identify(mut self) -> Result<Identity, Refusal> {
-        let (method, entry) = if let Some(entry) = self.session().await? {
-            (AuthMethod::Session, entry)
-        } else if let Some(entry) = self.token().await? {
-            (AuthMethod::Token, entry)
-        } else if let Some(entry) = self.cloudflare().await? {
-            (AuthMethod::Cloudflare, entry)
-        } else if let Some(entry) = self.config.dev_bypass.as_ref().and_then(|bypass| bypass.admit(self.request)) {
-            (AuthMethod::Dev, entry)
-        } else {
-            return Err(Reason::Unauthorized.into());
-        };
-        Ok(Identity { method, entry })
+impl IdentitySources {
+    pub async fn authenticate(&self, request: &Request<'_>, now: Now) -> Authentication {
+        let mut lookup = Lookup::new(&self.stores, now);
+        let identity = self.first_identity(request, &mut lookup).await;
+        Authentication { identity, rejections: lookup.rejections }
     }
 
-    async fn live(&mut self, directory: &Directory, question: Question<'_>) -> Result<Option<Arc<Entry>>, Refusal> {
-        let found = directory.find(question, self.now).await.map_err(Refusal::unavailable)?;
-        Ok(self.if_live(found))
-    }
-
-    /// Expiry is judged here, on every request, however the row was come by.
-    fn if_live(&mut self, found: Option<Arc<Entry>>) -> Option<Arc<Entry>> {
-        match found.as_ref().map(|entry| entry.record.fault(self.now.wall)) {
-            Some(None) => return found,
-            Some(fault) => (self.findings.fault, self.findings.holder) = (fault, found),
-            None => _ = self.findings.fault.get_or_insert("the credential is unknown"),
+    /// The first method that finds somebody wins. One that refuses, or cannot reach its store, ends the search.
+    async fn first_identity(&self, request: &Request<'_>, lookup: &mut Lookup<'_>) -> Result<Identity, Refusal> {
+        if let Some(entry) = session::authenticate(request, &self.cookie_name, lookup).await? {
+            return Ok(Identity { method: AuthMethod::Session, entry });
         }
-        None
+        if let Some(entry) = token::authenticate(request, &self.token_prefix, lookup).await? {
+            return Ok(Identity { method: AuthMethod::Token, entry });
+        }
+        if let Some(cloudflare) = &self.cloudflare
+            && let Some(entry) = cloudflare.authenticate(request, lookup).await?
+        {
+            return Ok(Identity { method: AuthMethod::Cloudflare, entry });
+        }
+        if let Some(bypass) = &self.dev_bypass
+            && let Some(entry) = bypass.authenticate(request)
+        {
+            return Ok(Identity { method: AuthMethod::Dev, entry });
+        }
+        Err(Reason::Unauthorized.into())
     }
 }

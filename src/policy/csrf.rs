@@ -1,18 +1,66 @@
 //! Whether another site could have made the browser send this request.
 
 use crate::{
-    identity::AuthMethod,
     refusal::{Reason, Refusal},
-    request::{self, Origin, Provenance, Request},
+    request::{self, Origin, Provenance, Request, list_items},
+    user::AuthMethod,
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Mode {
+    /// A write by cookie needs `X-Requested-With`.
     #[default]
     Header,
+    /// A write by cookie needs that header, or the browser's word that it comes from the same origin.
     Origin,
     Off,
+}
+
+#[derive(Default)]
+pub(crate) struct Settings {
+    /// For rules that have none of their own.
+    pub mode: Mode,
+    /// Other origins that count as the site's own.
+    pub trusted_origins: Vec<Origin>,
+}
+
+pub(crate) fn check(request: &Request<'_>, method: AuthMethod, mode: Mode, trusted: &[Origin]) -> Result<(), Refusal> {
+    // A browser never adds a bearer token by itself.
+    if mode == Mode::Off || method == AuthMethod::Token {
+        return Ok(());
+    }
+    let is_write = is_write(request);
+    if !is_write && !request.websocket {
+        return Ok(());
+    }
+    let refuse = |hint: &'static str| Err(Reason::Csrf.because(hint));
+    let provenance = provenance(request, trusted);
+    if request.websocket && provenance == Provenance::Foreign {
+        return refuse("the WebSocket comes from another origin: list it in csrf.trusted_origins if it is yours");
+    }
+    if !is_write || is_from_script(request, provenance) {
+        return Ok(());
+    }
+    match (method, mode, provenance) {
+        (AuthMethod::Session, Mode::Header, _) => {
+            refuse("send an X-Requested-With header with writes, or set csrf.mode to origin for plain HTML forms")
+        }
+        (_, _, Provenance::Foreign) => {
+            refuse("the write comes from another origin: list it in csrf.trusted_origins if it is yours")
+        }
+        (AuthMethod::Session, _, Provenance::Unknown) => {
+            refuse("send Origin, Sec-Fetch-Site or X-Requested-With with writes")
+        }
+        // The other methods also serve programs, which do not say where they come from.
+        (_, _, Provenance::SameOrigin | Provenance::Unknown) => Ok(()),
+    }
+}
+
+fn is_write(request: &Request<'_>) -> bool {
+    // Where the proxy does not name the method, `Origin` gives a write away: browsers send it with every one.
+    let may_be_hidden_write = !request.method_sent && request.origin.is_present();
+    may_be_hidden_write || request.methods().any(|method| !matches!(method, "GET" | "HEAD" | "OPTIONS"))
 }
 
 fn provenance(request: &Request<'_>, trusted: &[Origin]) -> Provenance {
@@ -22,29 +70,23 @@ fn provenance(request: &Request<'_>, trusted: &[Origin]) -> Provenance {
     request::provenance(request.headers, request.site())
 }
 
-fn is_write(request: &Request<'_>) -> bool {
-    // nginx always asks with GET, and browsers send Origin with every write.
-    (!request.method_sent && request.origin.is_present())
-        || request.methods().any(|method| !matches!(method, "GET" | "HEAD" | "OPTIONS"))
+/// Whether `X-Requested-With` proves that a script sent the request. Another site's script can add a header only in
+/// `cors` mode, after the app has agreed to it. A header that is there for any other reason proves nothing.
+fn is_from_script(request: &Request<'_>, provenance: Provenance) -> bool {
+    let lines = request.headers.get_all("x-requested-with");
+    let mut values = lines.iter().flat_map(|line| list_items(line.as_bytes()));
+    if provenance != Provenance::Foreign {
+        return values.next().is_some();
+    }
+    let is_cors = request.headers.get_all("sec-fetch-mode").iter().all(|mode| mode == "cors");
+    is_cors && values.any(|value| !is_android_package(value))
 }
 
-pub(crate) fn check(request: &Request<'_>, method: AuthMethod, mode: Mode, trusted: &[Origin]) -> Result<(), Refusal> {
-    if mode == Mode::Off || method == AuthMethod::Token {
-        return Ok(());
-    }
-    let is = |wanted| provenance(request, trusted) == wanted;
-    let hint = if request.websocket && is(Provenance::Foreign) {
-        "the WebSocket comes from another origin: list it in csrf.trusted_origins if it is yours"
-    } else if !is_write(request) || request.requested_with {
-        return Ok(());
-    } else if method == AuthMethod::Session && mode == Mode::Header {
-        "send an X-Requested-With header with writes, or set csrf.mode to origin for plain HTML forms"
-    } else if is(Provenance::Foreign) {
-        "the write comes from another origin: list it in csrf.trusted_origins if it is yours"
-    } else if method == AuthMethod::Session && is(Provenance::Unknown) {
-        "send Origin, Sec-Fetch-Site or X-Requested-With with writes"
-    } else {
-        return Ok(());
+/// Android's WebView adds its app's package name, such as `com.example.mail`, to every request.
+fn is_android_package(value: &[u8]) -> bool {
+    let is_part = |part: &[u8]| {
+        part.first().is_some_and(u8::is_ascii_alphabetic)
+            && part.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
     };
-    Err(Reason::Csrf.because(hint))
+    value.contains(&b'.') && value.split(|&byte| byte == b'.').all(is_part)
 }

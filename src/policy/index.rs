@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::{
     pattern::{HostPattern, Segment},
-    rules::Rule,
+    rule::Rule,
 };
 use crate::request::path::fold;
 
@@ -33,20 +33,15 @@ impl Index {
     pub fn new(rules: &[Rule]) -> Self {
         let mut index = Self::default();
         for (position, rule) in rules.iter().enumerate() {
-            let add = |root: &mut Node| {
-                if rule.paths.is_empty() {
-                    root.rules.push(position);
-                }
-                rule.paths.iter().for_each(|path| root.insert(&path.folded, position));
-            };
             if rule.hosts.is_empty() {
-                add(&mut index.any_host);
+                index.any_host.insert_rule(rule, position);
             }
             for host in &rule.hosts {
-                add(match host {
+                let root = match host {
                     HostPattern::Exact(name) => index.exact_hosts.entry(name.clone()).or_default(),
                     HostPattern::Below(suffix) => index.sub_domains.entry(suffix.clone()).or_default(),
-                });
+                };
+                root.insert_rule(rule, position);
             }
         }
         index
@@ -54,26 +49,38 @@ impl Index {
 
     /// The position of the first rule that `matches`.
     pub fn first(&self, host: &str, segments: &[Cow<'_, [u8]>], matches: impl Fn(usize) -> bool) -> Option<usize> {
-        let mut first = usize::MAX;
-        let mut offer = |rules: &[usize]| {
-            let mut earlier = rules.iter().copied().take_while(|&rule| rule < first);
-            first = earlier.find(|&rule| matches(rule)).unwrap_or(first);
+        let mut first: Option<usize> = None;
+        // Each list of candidates is in the order of the file.
+        let mut offer = |candidates: &[usize]| {
+            let mut earlier = candidates.iter().copied().take_while(|&rule| first.is_none_or(|first| rule < first));
+            if let Some(rule) = earlier.find(|&rule| matches(rule)) {
+                first = Some(rule);
+            }
         };
         if let Some(root) = self.exact_hosts.get(host) {
             root.visit(segments, &mut offer);
         }
         if !self.sub_domains.is_empty() {
             let suffixes = host.match_indices('.').filter_map(|(dot, _)| host.get(dot..));
-            suffixes
-                .filter_map(|suffix| self.sub_domains.get(suffix))
-                .for_each(|root| root.visit(segments, &mut offer));
+            for root in suffixes.filter_map(|suffix| self.sub_domains.get(suffix)) {
+                root.visit(segments, &mut offer);
+            }
         }
         self.any_host.visit(segments, &mut offer);
-        (first != usize::MAX).then_some(first)
+        first
     }
 }
 
 impl Node {
+    fn insert_rule(&mut self, rule: &Rule, position: usize) {
+        if rule.paths.is_empty() {
+            self.rules.push(position);
+        }
+        for path in &rule.paths {
+            self.insert(&path.folded, position);
+        }
+    }
+
     fn insert(&mut self, pattern: &[Segment], rule: usize) {
         match pattern {
             [Segment::Literal(name), rest @ ..] => self.literal.entry(name.clone()).or_default().insert(rest, rule),
@@ -85,8 +92,14 @@ impl Node {
 
     fn visit(&self, segments: &[Cow<'_, [u8]>], offer: &mut impl FnMut(&[usize])) {
         if let Some((segment, rest)) = segments.split_first() {
-            let literal = if self.literal.is_empty() { None } else { self.literal.get(&*fold(segment)) };
-            literal.into_iter().chain(self.glob.as_deref()).for_each(|child| child.visit(rest, offer));
+            if !self.literal.is_empty()
+                && let Some(child) = self.literal.get(&*fold(segment))
+            {
+                child.visit(rest, offer);
+            }
+            if let Some(child) = &self.glob {
+                child.visit(rest, offer);
+            }
         }
         if !self.floating.is_empty() {
             // Once for each name, however often the path repeats it.
@@ -94,7 +107,9 @@ impl Node {
                 segments.iter().filter_map(|segment| self.floating.get_key_value(&*fold(segment))).collect();
             named.sort_unstable_by_key(|(name, _)| *name);
             named.dedup_by_key(|(name, _)| *name);
-            named.into_iter().for_each(|(_, rules)| offer(rules));
+            for (_, rules) in named {
+                offer(rules);
+            }
         }
         offer(&self.rules);
     }

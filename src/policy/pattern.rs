@@ -19,9 +19,9 @@ pub(crate) enum HostPattern {
 
 impl HostPattern {
     pub fn parse(text: &str) -> Result<Self> {
-        let (below, name) = text.strip_prefix("*.").map_or((false, text), |name| (true, name));
-        match Host::parse_typed(name) {
-            Some(host) if below => Ok(Self::Below(format!(".{}", host.name))),
+        let parent = text.strip_prefix("*.");
+        match Host::parse_typed(parent.unwrap_or(text)) {
+            Some(host) if parent.is_some() => Ok(Self::Below(format!(".{}", host.name))),
             Some(host) => Ok(Self::Exact(host.name.into_owned())),
             None => bail!(
                 "{text:?} is not a host: write app.example.com or *.example.com, with no scheme or path, \
@@ -146,22 +146,29 @@ fn wildcard_match<P, T>(
     is_star: impl Fn(&P) -> bool,
     fits: impl Fn(&P, &T) -> bool,
 ) -> bool {
-    let (mut p, mut t, mut resume) = (0, 0, None);
-    while let Some(item) = text.get(t) {
-        match (pattern.get(p), resume) {
+    let mut in_pattern = 0;
+    let mut in_text = 0;
+    // Where to go on if the last star has to take one more item: the position after it, and that in the text.
+    let mut retry: Option<(usize, usize)> = None;
+    while let Some(item) = text.get(in_text) {
+        match (pattern.get(in_pattern), retry) {
             (Some(part), _) if is_star(part) => {
-                p += 1;
-                resume = Some((p, t + 1));
+                in_pattern += 1;
+                retry = Some((in_pattern, in_text + 1));
             }
-            (Some(part), _) if fits(part, item) => (p, t) = (p + 1, t + 1),
+            (Some(part), _) if fits(part, item) => {
+                in_pattern += 1;
+                in_text += 1;
+            }
             (_, Some((after_star, next))) => {
-                (p, t) = (after_star, next);
-                resume = Some((after_star, next + 1));
+                in_pattern = after_star;
+                in_text = next;
+                retry = Some((after_star, next + 1));
             }
             (_, None) => return false,
         }
     }
-    pattern.iter().skip(p).all(is_star)
+    pattern.iter().skip(in_pattern).all(is_star)
 }
 
 #[cfg(test)]

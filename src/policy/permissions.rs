@@ -1,4 +1,4 @@
-//! The permission table, and the clamp that a token's scopes put on it.
+//! The permission table, and the limit that a token's scopes put on it.
 
 use std::collections::BTreeMap;
 
@@ -6,14 +6,24 @@ use super::role;
 use crate::{
     error::{Result, bail},
     refusal::{Reason, Refusal},
+    user::{AuthMethod, User},
 };
 
 /// The scope that stands for every permission that the user's role reaches.
 pub(crate) const WILDCARD: &str = "admin";
+const UNKNOWN: &str = "the permission asked for is not in [permissions]";
 
 /// Each permission with the lowest role that holds it.
 #[derive(Default)]
 pub(crate) struct Permissions(pub BTreeMap<String, i64>);
+
+/// Who is asking, as far as the policy cares.
+pub(crate) struct Caller<'a> {
+    pub method: AuthMethod,
+    pub user: &'a User,
+    /// `None` for a credential that may do all that its user may.
+    pub scopes: Option<&'a [String]>,
+}
 
 /// Names travel in comma-separated headers and in a quoted `WWW-Authenticate` parameter.
 pub(crate) fn check_name(name: &str) -> Result<()> {
@@ -32,25 +42,31 @@ impl Permissions {
         self.0.get(permission).copied()
     }
 
-    /// Scope first, then role. `scopes` is `None` for a credential that has no clamp.
-    pub fn require(&self, permission: &str, role: i64, scopes: Option<&[String]>) -> Result<(), Refusal> {
-        let lowest = self.lowest_role(permission);
-        match (in_scope(scopes, permission), lowest) {
-            (true, Some(lowest)) if role >= lowest => Ok(()),
-            (true, Some(lowest)) => {
+    /// A caller holds a permission if this and [`Self::require_role`] both pass.
+    pub fn require_scope(&self, permission: &str, caller: &Caller<'_>) -> Result<(), Refusal> {
+        if in_scope(caller.scopes, permission) {
+            return Ok(());
+        }
+        if !self.0.contains_key(permission) {
+            return Err(Reason::InsufficientScope.because(UNKNOWN));
+        }
+        let mut refusal = Reason::InsufficientScope.because(format!("the token lacks the scope {permission}"));
+        refusal.scope = Some(permission.into());
+        Err(refusal)
+    }
+
+    /// Nobody holds a permission that is not in the table.
+    pub fn require_role(&self, permission: &str, caller: &Caller<'_>) -> Result<(), Refusal> {
+        match self.lowest_role(permission) {
+            Some(lowest) if caller.user.role >= lowest => Ok(()),
+            Some(lowest) => {
                 Err(Reason::Forbidden.because(format!("{permission} needs the role {}", role::show(lowest))))
             }
-            (true, None) => Err(Reason::Forbidden.because("the permission asked for is not in [permissions]")),
-            (false, None) => Err(Reason::InsufficientScope.because("the permission asked for is not in [permissions]")),
-            (false, Some(_)) => {
-                let mut refusal = Reason::InsufficientScope.because(format!("the token lacks the scope {permission}"));
-                refusal.scope = Some(permission.into());
-                Err(refusal)
-            }
+            None => Err(Reason::Forbidden.because(UNKNOWN)),
         }
     }
 
-    /// Every permission that passes [`Self::require`], sorted.
+    /// Every permission that a caller with this role and these scopes holds, sorted.
     pub fn held<'a>(&'a self, role: i64, scopes: Option<&'a [String]>) -> impl Iterator<Item = &'a str> {
         let held = self.0.iter().filter(move |(name, lowest)| role >= **lowest && in_scope(scopes, name));
         held.map(|(name, _)| name.as_str())

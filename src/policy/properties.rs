@@ -1,17 +1,22 @@
 //! What must hold for any rules, any spelling and any token.
 
-use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
+use proptest::{collection::vec, prelude::*, sample::select};
 
-use super::{permissions::Permissions, rules::Rules};
+use super::{
+    pattern::{HostPattern, PathPattern},
+    permissions::{Caller, Permissions},
+    rule::{Access, Interpretation, Rule},
+    rules::Rules,
+    warnings,
+};
 use crate::{
-    config::Config,
     request::{Family, Request, path},
+    seeded::seeded,
+    user::{AuthMethod, User},
 };
 
-/// The same cases on every run.
-pub(crate) fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(9191), failure_persistence: None, ..ProptestConfig::default() }
-}
+/// A rule's host, path and method.
+type Conditions = (Option<&'static str>, Option<String>, Option<&'static str>);
 
 fn one_of(words: &'static str) -> impl Strategy<Value = &'static str> {
     select(words.split(' ').collect::<Vec<_>>())
@@ -26,24 +31,31 @@ fn plain_path() -> impl Strategy<Value = String> {
     path_of("admin keys a.css straße")
 }
 
-/// The last rule matches everything.
-fn rules() -> impl Strategy<Value = String> {
+fn rules() -> impl Strategy<Value = Vec<Conditions>> {
     let host = prop::option::weighted(0.3, one_of("a.test b.a.test *.a.test *.test"));
     let method = prop::option::weighted(0.3, one_of("GET HEAD POST"));
     let path = prop::option::weighted(0.9, path_of("admin Admin keys straße * ** ** *.css a*"));
-    vec((host, path, method), 1..8).prop_map(|rules| {
-        let key = |key, value: Option<&str>| value.map(|value| format!("{key} = '{value}'\n")).unwrap_or_default();
-        let keys = rules.iter().map(|(h, p, m)| key("host", *h) + &key("path", p.as_deref()) + &key("methods", *m));
-        keys.chain([key("path", Some("/**"))]).map(|keys| format!("[[rules]]\n{keys}access = 'deny'\n")).collect()
-    })
+    vec((host, path, method), 1..8)
 }
 
 fn host_and_method() -> impl Strategy<Value = (&'static str, &'static str)> {
     (one_of("a.test b.a.test c.b.a.test nota.test other"), one_of("GET HEAD POST"))
 }
 
-fn compile(text: &str) -> Rules {
-    Config::from_toml(text, |_| None).unwrap().rules
+/// It adds a last rule that matches everything.
+fn compile(conditions: &[Conditions]) -> Rules {
+    let all = conditions.iter().cloned().chain([(None, Some("/**".into()), None)]);
+    let rules = all.zip(1..).map(|((host, path, method), number)| Rule {
+        number,
+        line: number,
+        hosts: host.iter().map(|host| HostPattern::parse(host).unwrap()).collect(),
+        names_port: false,
+        paths: path.iter().map(|path| PathPattern::parse(path).unwrap()).collect(),
+        methods: method.iter().map(ToString::to_string).collect(),
+        access: Access::Deny,
+        csrf: None,
+    });
+    Rules::new(rules.collect())
 }
 
 /// The numbers of the rules that the request must pass; `None` if it is refused outright.
@@ -51,7 +63,7 @@ fn selected(rules: &Rules, (host, method): (&str, &str), path: &str) -> Option<V
     let request = http::Request::builder().header("x-forwarded-host", host).header("x-forwarded-method", method);
     let (parts, ()) = request.header("x-forwarded-uri", path.as_bytes()).body(()).unwrap().into_parts();
     let request = Request::read(&parts, Family::XForwarded).unwrap();
-    let selected = rules.select(&request, Family::XForwarded, |_, _, _| {}).ok()?;
+    let selected = rules.select(&request).ok()?;
     Some(selected.iter().map(|rule| rule.number).collect())
 }
 
@@ -92,7 +104,7 @@ proptest! {
         let segments = plain.split('/').skip(1).map(|segment| path::fold(segment.as_bytes())).collect();
         let folded = path::Reading { segments, ignore_case: true };
         let recased = choices.iter().any(|choice| matches!(choice, 1 | 2 | 4));
-        let caseless = rules.all().iter().find(|rule| rule.matches(to.0, to.1, &folded)).unwrap().number;
+        let caseless = rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &folded })).unwrap().number;
         match selected(&rules, to, &spelled) {
             Some(found) => {
                 prop_assert!(found.contains(&literal) || (recased && found.contains(&caseless)), "{spelled}: {found:?}");
@@ -111,7 +123,7 @@ proptest! {
         let (rules, spelled) = (compile(&rules), respell(&plain, &choices, false));
         let mut scanned = Vec::new();
         for reading in path::readings(spelled.as_bytes(), true).unwrap() {
-            scanned.push(rules.all().iter().find(|rule| rule.matches(to.0, to.1, &reading)).unwrap().number);
+            scanned.push(rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &reading })).unwrap().number);
         }
         let mut indexed = selected(&rules, to, &spelled).unwrap();
         for list in [&mut scanned, &mut indexed] {
@@ -126,7 +138,7 @@ proptest! {
         let rules = compile(&rules);
         for number in selected(&rules, to, &plain).unwrap() {
             let claim = format!("{} can never match", rules.all()[number - 1]);
-            prop_assert!(!rules.warnings().iter().any(|warning| warning.starts_with(&claim)));
+            prop_assert!(!warnings::about(&rules, &Permissions::default()).iter().any(|warning| warning.starts_with(&claim)));
         }
     }
 
@@ -138,11 +150,16 @@ proptest! {
     ) {
         let table = Permissions(table.into_iter().map(|(name, role)| (name.into(), role)).collect());
         let held: Vec<_> = table.held(role, Some(&scopes)).collect();
+        let user = User::new(1, "ann@example.com", role);
+        let passes = |name, scopes| {
+            let caller = Caller { method: AuthMethod::Token, user: &user, scopes };
+            table.require_scope(name, &caller).is_ok() && table.require_role(name, &caller).is_ok()
+        };
         for name in ["a", "b", "c", "admin", "unknown", ""] {
             let user_has = table.0.get(name).is_some_and(|lowest| role >= *lowest);
             let listed = scopes.iter().any(|scope| scope == name || scope == "admin");
-            prop_assert_eq!(table.require(name, role, None).is_ok(), user_has);
-            prop_assert_eq!(table.require(name, role, Some(&scopes)).is_ok(), user_has && listed);
+            prop_assert_eq!(passes(name, None), user_has);
+            prop_assert_eq!(passes(name, Some(&scopes)), user_has && listed);
             prop_assert_eq!(held.contains(&name), user_has && listed);
         }
     }

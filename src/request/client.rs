@@ -1,4 +1,4 @@
-//! The client's address, as far as somebody we trust vouches for it.
+//! The client's address, as far as trusted proxies have reported it.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -7,18 +7,24 @@ use ipnet::IpNet;
 
 /// `X-Forwarded-For` from its last entry back. `None` stands for one that is no address.
 pub(crate) fn forwarded_for(headers: &HeaderMap) -> impl Iterator<Item = Option<IpAddr>> {
-    let entries =
-        headers.get_all("x-forwarded-for").iter().rev().flat_map(|line| line.as_bytes().rsplit(|&byte| byte == b','));
-    entries.map(|entry| {
-        let text = str::from_utf8(entry.trim_ascii()).ok()?;
-        let address = text.parse().or_else(|_| text.parse().map(|socket: SocketAddr| socket.ip()));
-        address.ok().map(|address| address.to_canonical())
-    })
+    let lines = headers.get_all("x-forwarded-for").iter().rev();
+    lines.flat_map(|line| line.as_bytes().rsplit(|&byte| byte == b',')).map(read_address)
 }
 
-/// Each trusted proxy vouches for the entry before it, and no further.
+/// Some balancers add the port.
+fn read_address(entry: &[u8]) -> Option<IpAddr> {
+    let text = str::from_utf8(entry.trim_ascii()).ok()?;
+    let address = match text.parse::<IpAddr>() {
+        Ok(address) => address,
+        Err(_) => text.parse::<SocketAddr>().ok()?.ip(),
+    };
+    Some(address.to_canonical())
+}
+
+/// Each trusted proxy is believed about the entry before it, and no further.
 pub(crate) fn address(headers: &HeaderMap, peer: IpAddr, trusted: &[IpNet]) -> IpAddr {
-    let (mut client, mut entries) = (peer, forwarded_for(headers));
+    let mut entries = forwarded_for(headers);
+    let mut client = peer;
     while trusted.iter().any(|network| network.contains(&client))
         && let Some(Some(earlier)) = entries.next()
     {

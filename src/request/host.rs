@@ -7,6 +7,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 /// What must be percent-encoded in a value of a URL's query.
 pub(crate) const QUERY_VALUE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
+const MAX_DOMAIN_LENGTH: usize = 253;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Host<'a> {
     /// Lower case, with no trailing dot. An IPv6 address keeps its brackets.
@@ -20,12 +22,13 @@ impl<'a> Host<'a> {
         let (name, rest) = match text.strip_prefix('[') {
             Some(inner) => {
                 let (address, rest) = inner.split_once(']')?;
-                (format!("[{}]", address.parse::<Ipv6Addr>().ok()?).into(), rest)
+                let address: Ipv6Addr = address.parse().ok()?;
+                (format!("[{address}]").into(), rest)
             }
             None => {
                 let end = bytes.iter().position(|&byte| byte == b':').unwrap_or(bytes.len());
                 let (name, rest) = text.split_at_checked(end)?;
-                (domain(name.strip_suffix('.').unwrap_or(name))?, rest)
+                (normal_domain(name.strip_suffix('.').unwrap_or(name))?, rest)
             }
         };
         let port = match rest.strip_prefix(':') {
@@ -57,23 +60,30 @@ impl<'a> Host<'a> {
 
 impl fmt::Display for Host<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.name)?;
-        self.port.map_or(Ok(()), |port| write!(f, ":{port}"))
+        match self.port {
+            Some(port) => write!(f, "{}:{port}", self.name),
+            None => f.write_str(&self.name),
+        }
     }
 }
 
-fn domain(name: &str) -> Option<Cow<'_, str>> {
-    let (mut previous, mut upper) = (b'.', false);
+/// The name in lower case, if it is labels of letters, digits, `-` and `_` with single dots between them.
+fn normal_domain(name: &str) -> Option<Cow<'_, str>> {
+    let mut previous = b'.';
+    let mut has_capital = false;
     for byte in name.bytes() {
         match byte {
             b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' => {}
-            b'A'..=b'Z' => upper = true,
+            b'A'..=b'Z' => has_capital = true,
             b'.' if previous != b'.' => {}
             _ => return None,
         }
         previous = byte;
     }
-    (previous != b'.' && name.len() <= 253).then(|| if upper { name.to_ascii_lowercase().into() } else { name.into() })
+    if previous == b'.' || name.len() > MAX_DOMAIN_LENGTH {
+        return None;
+    }
+    Some(if has_capital { name.to_ascii_lowercase().into() } else { name.into() })
 }
 
 /// Scheme, authority and the rest, none of them decoded or normalised.
@@ -106,8 +116,25 @@ impl Origin {
         Some(Self { scheme, host })
     }
 
+    /// An origin as a person types it, perhaps with an international name and a slash at its end.
+    pub fn parse_typed(text: &str) -> Option<Self> {
+        let (scheme, host) = text.trim().trim_end_matches('/').split_once("://")?;
+        Self::parse(format!("{scheme}://{}", Host::parse_typed(host)?).as_bytes())
+    }
+
     /// The port counts only where the proxy sent one; nginx's `$host` has none.
     pub fn is_of(&self, site: &Host<'_>) -> bool {
         self.host.name == site.name && (site.port.is_none() || self.host.port == site.port)
+    }
+}
+
+/// As a browser writes it, without the default port.
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scheme = String::from_utf8_lossy(&self.scheme);
+        match (&*scheme, self.host.port) {
+            ("http", Some(80)) | ("https", Some(443)) => write!(f, "{scheme}://{}", self.host.name),
+            _ => write!(f, "{scheme}://{}", self.host),
+        }
     }
 }

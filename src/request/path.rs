@@ -27,28 +27,39 @@ pub(crate) fn readings(path: &[u8], patterns_have_case: bool) -> Result<Vec<Read
     let mut readings = if is_ordinary(rest) {
         vec![Reading { segments: segments(rest).map(Cow::Borrowed).collect(), ignore_case: false }]
     } else {
-        refuse_ambiguous(rest).map_err(|hint| Reason::AmbiguousPath.because(hint))?;
-        let mut distinct = Vec::new();
-        for spelling in
-            spellings(rest).ok_or_else(|| Reason::AmbiguousPath.because("the path has too many readings"))?
-        {
-            let decoded = segments(&spelling).map(|segment| percent_decode(segment).collect::<Vec<_>>().into());
-            add_new(&mut distinct, Reading { segments: decoded.collect(), ignore_case: false });
-        }
-        distinct
+        readings_of_unusual(rest)?
     };
     let may_have_case = |byte: &u8| byte.is_ascii_uppercase() || *byte == b'%' || !byte.is_ascii();
     if patterns_have_case || rest.iter().any(may_have_case) {
-        let mut folded = Vec::new();
-        for reading in &readings {
-            let segments: Vec<_> = reading.segments.iter().map(|segment| fold(segment).into_owned().into()).collect();
-            if patterns_have_case || segments != reading.segments {
-                add_new(&mut folded, Reading { segments, ignore_case: true });
-            }
-        }
-        readings.append(&mut folded);
+        let folded = readings_without_case(&readings, patterns_have_case);
+        readings.extend(folded);
     }
     Ok(readings)
+}
+
+fn readings_of_unusual<'a>(path: &[u8]) -> Result<Vec<Reading<'a>>, Refusal> {
+    refuse_ambiguous(path).map_err(|hint| Reason::AmbiguousPath.because(hint))?;
+    let Some(spellings) = spellings(path) else {
+        return Err(Reason::AmbiguousPath.because("the path has too many readings"));
+    };
+    let mut readings = Vec::new();
+    for spelling in spellings {
+        let decoded = segments(&spelling).map(|segment| Cow::Owned(percent_decode(segment).collect()));
+        add_new(&mut readings, Reading { segments: decoded.collect(), ignore_case: false });
+    }
+    Ok(readings)
+}
+
+/// How an app that ignores case sees them. One that folding leaves alone is new only if a pattern has a capital.
+fn readings_without_case<'a>(readings: &[Reading<'_>], patterns_have_case: bool) -> Vec<Reading<'a>> {
+    let mut folded = Vec::new();
+    for reading in readings {
+        let segments: Vec<_> = reading.segments.iter().map(|segment| Cow::Owned(fold(segment).into_owned())).collect();
+        if patterns_have_case || segments != reading.segments {
+            add_new(&mut folded, Reading { segments, ignore_case: true });
+        }
+    }
+    folded
 }
 
 fn add_new<T: PartialEq>(list: &mut Vec<T>, item: T) {
@@ -106,22 +117,12 @@ fn before_parameters(segment: &[u8]) -> &[u8] {
 /// What the habits of apps make of a still-encoded path, in every combination and order.
 fn spellings(path: &[u8]) -> Option<Vec<Vec<u8>>> {
     let budget = MAX_SPELLING_BYTES / path.len().max(1);
-    let drop_parameters = |path: &[u8]| segments(path).map(before_parameters).collect::<Vec<_>>().join(&b'/');
     let mut all = vec![path.to_vec()];
     let mut done = 0;
     while let Some(path) = all.get(done) {
-        let merged = segments(path).filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join(&b'/');
-        let trailing: &[u8] = if path.ends_with(b"/") && !merged.is_empty() { b"/" } else { b"" };
-        let next = [
-            replace(path, b"%2F", b'/'),
-            replace(&replace(path, b"%5C", b'/'), b"\\", b'/'),
-            // Some apps merge slashes and still tell `/admin/` from `/admin`.
-            [&merged, trailing].concat(),
-            merged,
-            drop_parameters(path),
-            drop_parameters(&replace(path, b"%3B", b';')),
-        ];
-        next.into_iter().for_each(|spelling| add_new(&mut all, spelling));
+        for spelling in after_one_habit(path) {
+            add_new(&mut all, spelling);
+        }
         if all.len() > budget {
             return None;
         }
@@ -130,6 +131,30 @@ fn spellings(path: &[u8]) -> Option<Vec<Vec<u8>>> {
     Some(all)
 }
 
+fn after_one_habit(path: &[u8]) -> [Vec<u8>; 6] {
+    let merged = merge_slashes(path);
+    let trailing_slash: &[u8] = if path.ends_with(b"/") && !merged.is_empty() { b"/" } else { b"" };
+    [
+        replace(path, b"%2F", b'/'),
+        replace(&replace(path, b"%5C", b'/'), b"\\", b'/'),
+        // Some apps merge slashes and still tell `/admin/` from `/admin`.
+        [&merged, trailing_slash].concat(),
+        merged,
+        drop_parameters(path),
+        drop_parameters(&replace(path, b"%3B", b';')),
+    ]
+}
+
+fn merge_slashes(path: &[u8]) -> Vec<u8> {
+    segments(path).filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join(&b'/')
+}
+
+/// Java's servers read `/a;x=1/b` as `/a/b`.
+fn drop_parameters(path: &[u8]) -> Vec<u8> {
+    segments(path).map(before_parameters).collect::<Vec<_>>().join(&b'/')
+}
+
+/// `from` is matched in either case.
 fn replace(mut text: &[u8], from: &[u8], to: u8) -> Vec<u8> {
     let mut out = Vec::with_capacity(text.len());
     while let Some((&first, tail)) = text.split_first() {
@@ -162,7 +187,9 @@ pub(crate) fn fold(text: &[u8]) -> Cow<'_, [u8]> {
 impl fmt::Display for Reading<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SPECIAL: &percent_encoding::AsciiSet = &percent_encoding::CONTROLS.add(b'/').add(b'%').add(b' ');
-        self.segments.iter().try_for_each(|segment| write!(f, "/{}", percent_encode(segment, SPECIAL)))?;
+        for segment in &self.segments {
+            write!(f, "/{}", percent_encode(segment, SPECIAL))?;
+        }
         f.write_str(if self.ignore_case { " (case ignored)" } else { "" })
     }
 }

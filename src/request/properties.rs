@@ -4,7 +4,7 @@ use http::{HeaderName, HeaderValue, request::Parts};
 use proptest::{collection::vec, prelude::*, sample::select};
 
 use super::*;
-use crate::policy::properties::seeded;
+use crate::{refusal::Reason, seeded::seeded};
 
 /// Pieces that mean something to a parser, mixed with any bytes.
 fn bytes() -> impl Strategy<Value = Vec<u8>> {

@@ -9,7 +9,7 @@ use std::{
 use http::request::Parts;
 use parking_lot::Mutex;
 
-use super::metrics::{outcome, way_in};
+use super::metrics::{auth_method, outcome};
 use crate::{
     config::Config,
     error::Error,
@@ -29,47 +29,72 @@ struct Allowance {
     suppressed: u64,
 }
 
+/// A warning that is logged only once.
+#[derive(Default)]
+struct Once(AtomicBool);
+
+impl Once {
+    fn is_first_time(&self) -> bool {
+        // Reading first keeps every later check from writing to shared memory.
+        !self.0.load(Relaxed) && !self.0.swap(true, Relaxed)
+    }
+}
+
 pub(super) struct Log {
     allowance: Mutex<Allowance>,
-    warned_of_method: AtomicBool,
+    missing_method: Once,
+    upgrade: Once,
 }
 
 impl Log {
     pub fn new() -> Self {
         let allowance = Mutex::new(Allowance { left: BURST, at: Instant::now(), suppressed: 0 });
-        Self { allowance, warned_of_method: AtomicBool::new(false) }
+        Self { allowance, missing_method: Once::default(), upgrade: Once::default() }
     }
 
-    pub fn decision(&self, config: &Config, parts: &Parts, peer: IpAddr, decision: &Decision) {
-        let (trail, refusal) = (&decision.trail, decision.verdict().err());
-        let family = config.server.proxy_headers;
-        if trail.method_missing && !self.warned_of_method.load(Relaxed) && !self.warned_of_method.swap(true, Relaxed) {
+    fn warn_of_proxy(&self, config: &Config, decision: &Decision) {
+        if decision.log.method_missing && self.missing_method.is_first_time() {
             tracing::warn!(
                 "a check came without {}, so its own method stands in and a request with Origin counts as a write; \
                  if a proxy sent it, see `admin-auth proxy-config`",
-                family.header(Part::Method)
+                config.server.proxy_headers.header(Part::Method)
             );
         }
-        if !(if refusal.is_some() { self.has_room() } else { config.log.allows }) {
+        if decision.log.offers_upgrade && self.upgrade.is_first_time() {
+            tracing::warn!(
+                "a check carried HTTP2-Settings, or an Upgrade other than websocket; if the proxy passes that on to \
+                 an app that speaks h2c, a client can open a tunnel that skips every later check: print the \
+                 proxy's file again with `admin-auth proxy-config`, and see docs/upgrading.md"
+            );
+        }
+    }
+
+    pub fn decision(&self, config: &Config, parts: &Parts, peer: IpAddr, decision: &Decision) {
+        self.warn_of_proxy(config, decision);
+        let refusal = decision.verdict().err();
+        let is_logged = if refusal.is_some() { self.has_room() } else { config.log.allows };
+        if !is_logged {
             return;
         }
-        let request = Request::read(parts, family).ok();
-        let holder = trail.identity.as_ref().map(|identity| &identity.entry).or(trail.findings.holder.as_ref());
-        let holder = holder.map(|entry| &entry.record);
+        let request = Request::read(parts, config.server.proxy_headers).ok();
+        let log = &decision.log;
+        let (holder, rejection) = match &log.identity {
+            Some(identity) => (Some(&identity.entry.record), None),
+            None => (log.rejections.holder.as_ref().map(|entry| &entry.record), log.rejections.reason),
+        };
         let cause = refusal.and_then(|refusal| refusal.cause.as_ref()).map(ToString::to_string);
-        let fault = trail.findings.fault.filter(|_| trail.identity.is_none());
         tracing::info!(
             outcome = outcome(decision),
             reason = refusal.map(|refusal| refusal.reason().message()),
-            detail = cause.as_deref().or(refusal.and_then(Refusal::hint)).or(fault),
-            rule = trail.rule,
-            auth = way_in(decision).as_str(),
+            detail = cause.as_deref().or(refusal.and_then(Refusal::hint)).or(rejection),
+            rule = refusal.and_then(|refusal| refusal.rule).or(log.first_rule),
+            auth = auth_method(decision).as_str(),
             user = holder.map(|record| record.user.email.as_str()),
             credential = holder.map(|record| record.credential.as_str()).filter(|id| !id.is_empty()),
             client = %client::address(&parts.headers, peer, &config.server.trusted_proxies),
             method = request.as_ref().map(|request| request.method.get(..24).unwrap_or(&request.method)),
             host = request.as_ref().and_then(|request| Some(&*request.host.as_ref()?.name)),
-            path = request.as_ref().and_then(Request::path).map(|path| harmless(path, &config.token.prefix)),
+            path = request.as_ref().and_then(Request::path).map(|path| without_secrets(path, &config.token.prefix)),
             "decision"
         );
     }
@@ -93,7 +118,8 @@ impl Log {
     }
 
     fn has_room(&self) -> bool {
-        let (mut allowance, now) = (self.allowance.lock(), Instant::now());
+        let mut allowance = self.allowance.lock();
+        let now = Instant::now();
         allowance.left =
             BURST.min(allowance.left + now.saturating_duration_since(allowance.at).as_secs_f64() * PER_SECOND);
         allowance.at = now;
@@ -122,7 +148,7 @@ impl Log {
 }
 
 /// Paths can carry secrets too: in `;jsessionid=`, as a token, in `user:password@`, or as the long random word of a link.
-fn harmless(path: &[u8], token_prefix: &str) -> String {
+fn without_secrets(path: &[u8], token_prefix: &str) -> String {
     let path = String::from_utf8_lossy(path.get(..MAX_PATH).unwrap_or(path));
     let path = path.split(['#', ';']).next().unwrap_or_default();
     let is_random = |word: &str| word.len() >= 32;

@@ -7,14 +7,14 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{gate::Decision, identity::AuthMethod, store::Stats};
+use crate::{gate::Decision, store::Stats, user::AuthMethod};
 
 type Labels = [(&'static str, &'static str); 3];
 
 pub(super) struct Metrics {
     registry: Registry,
     decisions: Family<Labels, Counter>,
-    /// The counters for allows, by way in, so that the common case hashes no labels.
+    /// The counters for allows, by authentication method, so that the common case hashes no labels.
     allows: [OnceLock<Counter>; 5],
     latency: Histogram,
     pub store: Stats,
@@ -22,10 +22,11 @@ pub(super) struct Metrics {
 
 impl Metrics {
     pub fn new() -> Self {
-        let (decisions, store) = (Family::default(), Stats::default());
+        let decisions = Family::default();
+        let store = Stats::default();
         let latency = Histogram::new([0.000_01, 0.000_1, 0.000_5, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5]);
         let mut registry = Registry::with_prefix("admin_auth");
-        registry.register("decisions", "Checks by outcome, reason and way in", decisions.clone());
+        registry.register("decisions", "Checks by outcome, reason and authentication method", decisions.clone());
         registry.register("check_duration_seconds", "Time from a parsed request to its reply", latency.clone());
         registry.register("cache_hits", "Look-ups answered from memory", store.hits.clone());
         registry.register("cache_misses", "Look-ups that asked a database", store.misses.clone());
@@ -35,7 +36,7 @@ impl Metrics {
 
     pub fn observe(&self, decision: &Decision, took: Duration) {
         self.latency.observe(took.as_secs_f64());
-        let method = way_in(decision);
+        let method = auth_method(decision);
         let counter = |reason| {
             self.decisions.get_or_create_owned(&[
                 ("outcome", outcome(decision)),
@@ -64,9 +65,9 @@ pub(super) fn outcome(decision: &Decision) -> &'static str {
     }
 }
 
-pub(super) fn way_in(decision: &Decision) -> AuthMethod {
+pub(super) fn auth_method(decision: &Decision) -> AuthMethod {
     match decision.verdict() {
         Ok(grant) => grant.method(),
-        Err(_) => decision.trail.identity.as_ref().map_or(AuthMethod::Anonymous, |identity| identity.method),
+        Err(_) => decision.log.identity.as_ref().map_or(AuthMethod::Anonymous, |identity| identity.method),
     }
 }

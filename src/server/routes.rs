@@ -3,11 +3,12 @@
 use std::net::IpAddr;
 
 use bytes::Bytes;
-use http::{HeaderValue, Request, Response, StatusCode, header, request::Parts};
+use futures_util::future::{try_join, try_join_all};
+use http::{HeaderValue, Request, Response, StatusCode, Uri, header, request::Parts};
 use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
-use super::{App, Server};
+use super::state::{App, Server};
 use crate::{error::Result, gate::reply, refusal::Refusal, time::Now};
 
 pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: IpAddr) -> Response<Bytes> {
@@ -28,11 +29,15 @@ pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: Ip
     server.log.decision(&app.gate.config, &parts, peer, &decision);
 
     let mut response = decision.respond_reusing(parts.headers);
-    let asks_redirect = |query: &str| query.split('&').any(|pair| pair.split('=').next() == Some("redirect"));
-    if decision.trail.sign_in.is_some() && parts.uri.query().is_some_and(asks_redirect) {
+    // nginx takes a 302 for an error, so it is given only to a proxy that asks for it.
+    if response.headers().contains_key(header::LOCATION) && has_parameter(&parts.uri, "redirect") {
         *response.status_mut() = StatusCode::FOUND;
     }
     response
+}
+
+fn has_parameter(uri: &Uri, name: &str) -> bool {
+    uri.query().is_some_and(|query| query.split('&').any(|pair| pair.split('=').next() == Some(name)))
 }
 
 async fn other(server: &Server, app: &App, parts: &Parts, body: Incoming, peer: IpAddr) -> Response<Bytes> {
@@ -41,7 +46,9 @@ async fn other(server: &Server, app: &App, parts: &Parts, body: Incoming, peer: 
         && parts.uri.path().split('/').nth(1) == Some("_auth")
     {
         let (page, failure) = portal.answer(config, settings, parts, body, peer).await;
-        failure.inspect(|error| server.log.page_failed(error));
+        if let Some(error) = failure {
+            server.log.page_failed(&error);
+        }
         return page;
     }
     match parts.uri.path() {
@@ -63,10 +70,18 @@ async fn other(server: &Server, app: &App, parts: &Parts, body: Incoming, peer: 
 }
 
 async fn ready(server: &Server, app: &App) -> Result<()> {
-    let store = async { if let Some(store) = &server.store { store.ping().await } else { Ok(()) } };
-    let sources = app.gate.authorities.sources.iter().filter_map(|directory| Some(directory.source()?.ping()));
-    let checked = futures_util::future::try_join(store, futures_util::future::try_join_all(sources)).await;
-    checked.map(drop).inspect_err(|_| _ = server.metrics.store.errors.inc())
+    let store = async {
+        match &server.store {
+            Some(store) => store.ping().await,
+            None => Ok(()),
+        }
+    };
+    let sources = app.gate.identity.stores.sources.iter().map(|source| source.source.ping());
+    if let Err(error) = try_join(store, try_join_all(sources)).await {
+        server.metrics.store.errors.inc();
+        return Err(error);
+    }
+    Ok(())
 }
 
 fn text(kind: &'static str, body: String) -> Response<Bytes> {

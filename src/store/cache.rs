@@ -1,8 +1,8 @@
-//! Rows, kept for as long as the database vouches for them. See `docs/freshness.md`.
+//! Rows, kept for as long as the database confirms that they are current. See `docs/freshness.md`.
 
 use std::{
     sync::{
-        Arc, OnceLock,
+        Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
     time::{Duration, Instant},
@@ -13,10 +13,14 @@ use parking_lot::{Mutex, RwLock};
 use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Notify;
 
-use super::{Record, usage::LastUse};
-use crate::{credential::Digest, error::Result, gate::reply::IdentityHeaders};
+use super::{
+    entry::Entry,
+    record::{Question, Record},
+    settings::CacheSettings,
+};
+use crate::{credential::Digest, error::Result};
 
-/// Even a row that is vouched for is read again after this, in case a change escaped the triggers.
+/// Even a row that every poll confirms is read again after this, in case a change escaped the triggers.
 const MAX_AGE: Duration = Duration::from_secs(5 * 60);
 /// Misses are kept apart, so that a flood of them evicts no row.
 const MAX_MISSES: usize = 1024;
@@ -36,17 +40,23 @@ pub(super) enum Key {
     Email(Digest),
 }
 
-pub(crate) struct Entry {
-    pub record: Record,
-    /// The identity headers, which depend on the record and the config alone.
-    pub headers: OnceLock<IdentityHeaders>,
-    pub(super) last_use: LastUse,
+impl Key {
+    pub fn of(question: Question<'_>) -> Self {
+        match question {
+            Question::Session(value) => Self::Session(Digest::of(value)),
+            Question::Token(value) => Self::Token(Digest::of(value)),
+            Question::Email(email) => Self::Email(Digest::of(email)),
+        }
+    }
 }
 
-impl Entry {
-    pub fn new(record: Record) -> Arc<Self> {
-        Arc::new(Self { record, headers: OnceLock::new(), last_use: LastUse::default() })
-    }
+/// What the cache knows about a key.
+pub(super) enum Cached {
+    Found(Arc<Entry>),
+    /// The database has just said that there is no such row.
+    NotFound,
+    /// There is no answer that is fresh enough: the database must be asked.
+    Unknown,
 }
 
 struct Slot {
@@ -60,8 +70,8 @@ struct Slot {
 struct State {
     rows: HashMap<Key, Slot>,
     misses: HashMap<Key, Instant>,
-    /// When the question was sent whose answer has been applied to every watched slot.
-    vouched_at: Option<Instant>,
+    /// When the last poll was sent. Every watched slot was current at that moment.
+    confirmed_at: Option<Instant>,
     /// Counts evictions. A row read across one may be the very row that it was meant for.
     generation: u64,
     scope_lists: HashSet<Arc<[String]>>,
@@ -69,15 +79,37 @@ struct State {
 
 impl State {
     /// Most tokens have one of a few lists. One copy of each stays in the CPU's cache.
-    fn share_scopes(&mut self, mut record: Record) -> Record {
-        if let Some(scopes) = &mut record.scopes {
-            match self.scope_lists.get(scopes) {
-                Some(shared) => *scopes = shared.clone(),
-                None if self.scope_lists.len() < MAX_SCOPE_LISTS => _ = self.scope_lists.insert(scopes.clone()),
-                None => {}
-            }
+    fn share_scopes(&mut self, record: &mut Record) {
+        let Some(scopes) = &mut record.scopes else { return };
+        if let Some(shared) = self.scope_lists.get(scopes) {
+            *scopes = shared.clone();
+        } else if self.scope_lists.len() < MAX_SCOPE_LISTS {
+            self.scope_lists.insert(scopes.clone());
         }
-        record
+    }
+
+    /// The map's order is as good as random.
+    fn evict_one_eighth(&mut self) {
+        let evicted: Vec<Key> = self.rows.keys().step_by(8).copied().collect();
+        for key in evicted {
+            self.rows.remove(&key);
+        }
+    }
+
+    fn keep_row(&mut self, key: Key, slot: Slot, capacity: usize) {
+        if self.rows.len() >= capacity && !self.rows.contains_key(&key) {
+            self.evict_one_eighth();
+        }
+        self.rows.insert(key, slot);
+        self.misses.remove(&key);
+    }
+
+    fn keep_miss(&mut self, key: Key, asked_at: Instant) {
+        if self.misses.len() >= MAX_MISSES {
+            self.misses.clear();
+        }
+        self.rows.remove(&key);
+        self.misses.insert(key, asked_at);
     }
 }
 
@@ -91,35 +123,46 @@ pub(super) struct Cache {
     pub staleness: Duration,
     capacity: usize,
     state: RwLock<State>,
-    turns: Mutex<HashMap<Key, Arc<tokio::sync::Mutex<()>>>>,
+    /// One queue for each key that is being loaded, so that requests for the same credential share one query.
+    queues: Mutex<HashMap<Key, Arc<tokio::sync::Mutex<()>>>>,
     in_use: AtomicBool,
     used: Notify,
     pub stats: Stats,
 }
 
 impl Cache {
-    pub fn new(staleness: Duration, capacity: usize, stats: Stats) -> Self {
-        let (state, turns, in_use, used) = Default::default();
-        Self { staleness, capacity, state, turns, in_use, used, stats }
+    pub fn new(settings: CacheSettings, stats: Stats) -> Self {
+        Self {
+            staleness: settings.max_staleness,
+            capacity: settings.max_entries,
+            state: RwLock::default(),
+            queues: Mutex::default(),
+            in_use: AtomicBool::new(false),
+            used: Notify::new(),
+            stats,
+        }
     }
 
-    /// The answer, if there is one that is fresh enough for a request that arrived at `arrival`.
-    pub fn get(&self, key: &Key, arrival: Instant) -> Option<Option<Arc<Entry>>> {
+    /// The answer for a request that arrived at `arrival`.
+    pub fn get(&self, key: &Key, arrival: Instant) -> Cached {
         if !self.in_use.load(Relaxed) {
             self.in_use.store(true, Relaxed);
             self.used.notify_one();
         }
         let is_fresh = |asked_at: Instant| asked_at + self.staleness >= arrival;
         let state = self.state.read();
-        let answer = match state.rows.get(key) {
-            Some(slot) => {
-                let vouched =
-                    slot.watched && state.vouched_at.is_some_and(is_fresh) && arrival < slot.asked_at + MAX_AGE;
-                (vouched || is_fresh(slot.asked_at)).then(|| Some(slot.entry.clone()))
+        if let Some(slot) = state.rows.get(key) {
+            let is_confirmed =
+                slot.watched && state.confirmed_at.is_some_and(is_fresh) && arrival < slot.asked_at + MAX_AGE;
+            if is_confirmed || is_fresh(slot.asked_at) {
+                self.stats.hits.inc();
+                return Cached::Found(slot.entry.clone());
             }
-            None => state.misses.get(key).is_some_and(|&asked_at| is_fresh(asked_at)).then_some(None),
-        };
-        answer.inspect(|_| _ = self.stats.hits.inc())
+        } else if state.misses.get(key).copied().is_some_and(is_fresh) {
+            self.stats.hits.inc();
+            return Cached::NotFound;
+        }
+        Cached::Unknown
     }
 
     /// Asks the database, unless a request ahead in the queue for this key brings a fresh answer.
@@ -129,34 +172,28 @@ impl Cache {
         arrival: Instant,
         ask: impl Future<Output = Result<Option<Record>>>,
     ) -> Result<Option<Arc<Entry>>> {
-        let place = Place { cache: self, key, queue: self.turns.lock().entry(key).or_default().clone() };
+        let queue = self.queues.lock().entry(key).or_default().clone();
+        let place = PlaceInQueue { cache: self, key, queue };
         let _turn = place.queue.lock().await;
-        if let Some(answer) = self.get(&key, arrival) {
-            return Ok(answer);
-        }
-        self.stats.misses.inc();
-        let (generation, asked_at) = (self.state.read().generation, Instant::now());
-        let record = ask.await?;
+        match self.get(&key, arrival) {
+            Cached::Found(entry) => return Ok(Some(entry)),
+            Cached::NotFound => return Ok(None),
+            Cached::Unknown => self.stats.misses.inc(),
+        };
+        let generation = self.state.read().generation;
+        let asked_at = Instant::now();
+        let found = ask.await?;
 
         let mut state = self.state.write();
-        let entry = record.map(|record| Entry::new(state.share_scopes(record)));
-        if let Some(entry) = entry.clone() {
-            if state.rows.len() >= self.capacity && !state.rows.contains_key(&key) {
-                // The map's order is as good as random.
-                let mut count = 0;
-                state.rows.retain(|_, _| (count % 8 != 0, count += 1).0);
-            }
-            let watched = state.generation == generation;
-            state.rows.insert(key, Slot { entry, asked_at, watched });
-            state.misses.remove(&key);
-        } else {
-            if state.misses.len() >= MAX_MISSES {
-                state.misses.clear();
-            }
-            state.rows.remove(&key);
-            state.misses.insert(key, asked_at);
-        }
-        Ok(entry)
+        let Some(mut record) = found else {
+            state.keep_miss(key, asked_at);
+            return Ok(None);
+        };
+        state.share_scopes(&mut record);
+        let entry = Entry::new(record);
+        let watched = state.generation == generation;
+        state.keep_row(key, Slot { entry: entry.clone(), asked_at, watched }, self.capacity);
+        Ok(Some(entry))
     }
 
     /// Waits until there has been a look-up since the last call.
@@ -165,10 +202,14 @@ impl Cache {
         self.in_use.store(false, Relaxed);
     }
 
-    /// Evicts what changed before `asked_at`, and so vouches for the rest as of then.
     pub fn vouch(&self, asked_at: Instant, changes: Changes) {
+        self.confirm(asked_at, changes);
+    }
+
+    /// Evicts what changed before `asked_at`, and so confirms that the rest was current then.
+    pub fn confirm(&self, asked_at: Instant, changes: Changes) {
         let mut state = self.state.write();
-        state.vouched_at = Some(asked_at);
+        state.confirmed_at = Some(asked_at);
         match changes {
             Changes::These { users, digests } if users.is_empty() && digests.is_empty() => return,
             Changes::These { users, digests } => {
@@ -186,19 +227,19 @@ impl Cache {
 }
 
 /// A place in the queue for one key. The last to leave removes the queue.
-struct Place<'a> {
+struct PlaceInQueue<'a> {
     cache: &'a Cache,
     key: Key,
     queue: Arc<tokio::sync::Mutex<()>>,
 }
 
-impl Drop for Place<'_> {
+impl Drop for PlaceInQueue<'_> {
     fn drop(&mut self) {
-        let mut turns = self.cache.turns.lock();
+        let mut queues = self.cache.queues.lock();
         // Let go under the lock, or two that leave at once could each leave it to the other.
         self.queue = Arc::default();
-        if turns.get(&self.key).is_some_and(|queue| Arc::strong_count(queue) == 1) {
-            turns.remove(&self.key);
+        if queues.get(&self.key).is_some_and(|queue| Arc::strong_count(queue) == 1) {
+            queues.remove(&self.key);
         }
     }
 }
@@ -206,9 +247,15 @@ impl Drop for Place<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::User;
+    use crate::user::User;
 
     const SECOND: Duration = Duration::from_secs(1);
+
+    impl Cache {
+        fn has(&self, key: &Key, arrival: Instant) -> bool {
+            !matches!(self.get(key, arrival), Cached::Unknown)
+        }
+    }
 
     fn changed(users: &[&str]) -> Changes {
         Changes::These { users: users.iter().map(ToString::to_string).collect(), digests: Vec::new() }
@@ -216,7 +263,10 @@ mod tests {
 
     /// A cache with one row. `meanwhile` runs while the row is on its way from the database.
     async fn loaded(meanwhile: impl FnOnce(&Cache)) -> (Cache, Key) {
-        let (cache, key) = (Cache::new(SECOND, 10, Stats::default()), Key::Token(Digest::of("token")));
+        let (cache, key) = (
+            Cache::new(CacheSettings { max_staleness: SECOND, max_entries: 10 }, Stats::default()),
+            Key::Token(Digest::of("token")),
+        );
         let ask = async {
             meanwhile(&cache);
             Ok(Some(Record::of(User::new(1, "ann@example.com", 10))))
@@ -226,12 +276,12 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_row_read_across_its_eviction_is_not_vouched_for() {
+    async fn a_row_read_across_its_eviction_is_not_confirmed() {
         for (users, is_kept) in [(&[][..], true), (&["1"], false)] {
-            let (cache, key) = loaded(|cache| cache.vouch(Instant::now(), changed(users))).await;
+            let (cache, key) = loaded(|cache| cache.confirm(Instant::now(), changed(users))).await;
             let later = Instant::now() + SECOND * 10;
-            cache.vouch(later, changed(&[]));
-            assert_eq!(cache.get(&key, later).is_some(), is_kept);
+            cache.confirm(later, changed(&[]));
+            assert_eq!(cache.has(&key, later), is_kept);
         }
     }
 
@@ -243,17 +293,17 @@ mod tests {
             received = Instant::now();
         })
         .await;
-        assert!(cache.get(&key, received + SECOND).is_none());
+        assert!(!cache.has(&key, received + SECOND));
     }
 
     #[tokio::test]
-    async fn a_poll_vouches_for_max_staleness_and_not_past_the_greatest_age() {
+    async fn a_poll_confirms_for_max_staleness_and_not_past_the_greatest_age() {
         let (cache, key) = loaded(|_| ()).await;
         let later = Instant::now() + SECOND * 10;
-        cache.vouch(later, changed(&["2"]));
-        assert!(cache.get(&key, later + SECOND).is_some());
-        assert!(cache.get(&key, later + SECOND + Duration::from_nanos(1)).is_none());
-        cache.vouch(later + MAX_AGE, changed(&[]));
-        assert!(cache.get(&key, later + MAX_AGE).is_none());
+        cache.confirm(later, changed(&["2"]));
+        assert!(cache.has(&key, later + SECOND));
+        assert!(!cache.has(&key, later + SECOND + Duration::from_nanos(1)));
+        cache.confirm(later + MAX_AGE, changed(&[]));
+        assert!(!cache.has(&key, later + MAX_AGE));
     }
 }

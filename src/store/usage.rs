@@ -1,10 +1,7 @@
 //! Last-use times, gathered in memory so that they can be written in batches.
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering::SeqCst},
-    },
+    sync::{Arc, atomic::Ordering::SeqCst},
     time::{Duration, Instant, SystemTime},
 };
 
@@ -12,7 +9,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::{Entry, cache::Key, source::Bound};
+use super::{cache::Key, entry::Entry, source::Bound};
 use crate::time::{Now, since_epoch};
 
 /// A credential's first use is written at once, and later ones at most this often.
@@ -36,13 +33,7 @@ impl Use {
     }
 }
 
-/// Kept in the cached row, so that most uses touch nothing else.
-#[derive(Default)]
-pub(super) struct LastUse {
-    millis: AtomicU64,
-    is_queued: AtomicBool,
-}
-
+/// What is known of one credential's uses.
 #[derive(Default)]
 struct Mark {
     unwritten: Option<Use>,
@@ -51,12 +42,28 @@ struct Mark {
 
 impl Mark {
     fn take(&mut self) -> Option<Use> {
-        self.unwritten.take().inspect(|taken| taken.entry.last_use.is_queued.store(false, SeqCst))
+        let unwritten = self.unwritten.take()?;
+        unwritten.entry.last_use.is_queued.store(false, SeqCst);
+        Some(unwritten)
     }
 
     fn is_due(&self, now: Instant) -> bool {
         self.written_at.is_none_or(|written_at| written_at + INTERVAL <= now)
     }
+}
+
+/// When a use that is noted now will be written.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Written {
+    AtOnce,
+    Later,
+}
+
+/// Which of the waiting uses to write.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Selection {
+    Due,
+    All,
 }
 
 #[derive(Default)]
@@ -66,8 +73,8 @@ pub(super) struct Usage {
 }
 
 impl Usage {
-    /// `target` is told whether the use will be written at once, or kept until its turn.
-    pub fn note(&self, key: Key, entry: &Arc<Entry>, now: Now, target: impl FnOnce(bool) -> Option<Target>) {
+    /// `target` names the credential for its store, or declines to have this use recorded.
+    pub fn note(&self, key: Key, entry: &Arc<Entry>, now: Now, target: impl FnOnce(Written) -> Option<Target>) {
         entry.last_use.millis.store(since_epoch(now.wall).as_millis() as u64, SeqCst);
         if entry.last_use.is_queued.load(SeqCst) {
             return;
@@ -78,7 +85,11 @@ impl Usage {
         }
         let mark = marks.entry(key).or_default();
         // The row may have been read anew since its last use.
-        let target = mark.take().map(|earlier| earlier.target).or_else(|| target(mark.is_due(now.instant)));
+        let target = match mark.take() {
+            Some(earlier) => Some(earlier.target),
+            None if mark.is_due(now.instant) => target(Written::AtOnce),
+            None => target(Written::Later),
+        };
         mark.unwritten = target.map(|target| Use { key, target, entry: entry.clone() });
         entry.last_use.is_queued.store(mark.unwritten.is_some(), SeqCst);
     }
@@ -89,11 +100,11 @@ impl Usage {
         }
     }
 
-    /// The uses that are due, or all of them.
-    pub fn take(&self, all: bool) -> Vec<Use> {
-        let (now, mut uses) = (Instant::now(), Vec::new());
+    pub fn take(&self, selection: Selection) -> Vec<Use> {
+        let now = Instant::now();
+        let mut uses = Vec::new();
         self.marks.lock().retain(|_, mark| {
-            if (all || mark.is_due(now))
+            if (selection == Selection::All || mark.is_due(now))
                 && let Some(unwritten) = mark.take()
             {
                 uses.push(unwritten);

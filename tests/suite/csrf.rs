@@ -1,4 +1,4 @@
-//! Which writes pass, for each way in and each mode.
+//! Which writes pass, for each authentication method and each mode.
 
 use crate::harness::*;
 
@@ -15,6 +15,13 @@ const CASES: &[(&str, &[&str], &str)] = &[
     ("POST", &["X-Requested-With: "], "c"),
     ("PUT", &["X-Requested-With: fetch"], "hoc"),
     ("PATCH", &["X-Requested-With: fetch", "Sec-Fetch-Site: cross-site"], "hoc"),
+    ("POST", &["X-Requested-With: fetch", "Sec-Fetch-Site: cross-site", "Sec-Fetch-Mode: cors"], "hoc"),
+    ("POST", &["X-Requested-With: fetch", "Sec-Fetch-Site: cross-site", "Sec-Fetch-Mode: navigate"], ""),
+    ("POST", &["X-Requested-With: fetch", "Sec-Fetch-Site: same-site", "Sec-Fetch-Mode: no-cors"], ""),
+    ("POST", &["X-Requested-With: com.example.mail", "Sec-Fetch-Site: cross-site", "Sec-Fetch-Mode: cors"], ""),
+    ("POST", &["X-Requested-With: com.example.mail", "Origin: https://other.test"], ""),
+    ("POST", &["X-Requested-With: com.example.mail", "Sec-Fetch-Site: same-origin"], "hoc"),
+    ("POST", &["X-Requested-With: XMLHttpRequest, com.example.mail", "Origin: https://other.test"], "hoc"),
     ("POST", &["Sec-Fetch-Site: same-origin"], "oc"),
     ("POST", &["Sec-Fetch-Site: none"], "oc"),
     ("POST", &["Sec-Fetch-Site: same-site"], ""),

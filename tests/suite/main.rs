@@ -12,6 +12,7 @@ mod csrf;
 mod faults;
 mod freshness;
 mod identity;
+mod layers;
 mod operations;
 mod portal;
 mod proxies;

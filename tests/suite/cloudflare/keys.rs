@@ -73,7 +73,7 @@ fn a_failed_refresh_keeps_the_last_good_keys() {
 }
 
 #[test]
-fn without_keys_a_token_gets_503_and_the_other_ways_in_work() {
+fn without_keys_a_token_gets_503_and_the_other_methods_work() {
     let keys = KeyServer::start(&[]);
     let site = keys.site(Db::Sqlite, OFTEN);
     let cookie = site.session(ANN);

@@ -176,12 +176,12 @@ fn it_comes_after_cookie_and_token_and_before_the_dev_bypass() {
     site.user("bob@example.com", "viewer");
     let (cookie, token) = (site.session("bob@example.com"), site.token("bob@example.com", &[]));
     let sidecar = site.serve();
-    let vouched = || sidecar.verify().header(ASSERTION, Key(1).token());
-    vouched().cookie(&cookie).send().allows("bob@example.com");
-    vouched().bearer(&token).send().allows("bob@example.com");
-    vouched().bearer("sc_pat_unknown").send().refuses(401, "Invalid API token");
-    vouched().bearer("the-apps-own").send().allows(ANN);
-    assert!(vouched().cookie("dead").send().allows(ANN).header("set-cookie").starts_with("admin_session=;"));
+    let asserted = || sidecar.verify().header(ASSERTION, Key(1).token());
+    asserted().cookie(&cookie).send().allows("bob@example.com");
+    asserted().bearer(&token).send().allows("bob@example.com");
+    asserted().bearer("sc_pat_unknown").send().refuses(401, "Invalid API token");
+    asserted().bearer("the-apps-own").send().allows(ANN);
+    assert!(asserted().cookie("dead").send().allows(ANN).header("set-cookie").starts_with("admin_session=;"));
     ask(&sidecar, "junk").allows("dev");
     let stranger = Key(1).sign(&claims(json!({ "email": "nobody@example.com" })));
     ask(&sidecar, &stranger).refuses(403, "Not authorized as admin");

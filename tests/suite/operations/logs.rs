@@ -111,7 +111,7 @@ fn no_credential_query_or_password_reaches_the_log_or_the_metrics(db: Db) {
 }
 
 #[test]
-fn x_forwarded_for_counts_only_as_far_as_trusted_proxies_vouch() {
+fn x_forwarded_for_counts_only_as_far_as_trusted_proxies_report_it() {
     let chains = ["203.0.113.9", "198.51.100.1, 203.0.113.9, 10.1.1.1", "203.0.113.9, junk"];
     for (trusted, expected) in [
         ("", ["127.0.0.1"; 3]),

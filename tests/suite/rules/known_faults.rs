@@ -178,9 +178,9 @@ fn an_expired_cookie_does_not_block_a_public_route() {
 on_both!(an_email_is_the_same_in_any_case);
 fn an_email_is_the_same_in_any_case(db: Db) {
     let gate = Gate::on(db, "[cloudflare_access]\ntrust_email_header = true");
-    let vouch = |email| gate.sidecar.verify().header("Cf-Access-Authenticated-User-Email", email).send();
-    vouch("Ann@Example.com").allows(ANN);
-    vouch("Anne@Example.com").refuses(403, "Not authorized as admin");
+    let behind_cloudflare = |email| gate.sidecar.verify().header("Cf-Access-Authenticated-User-Email", email).send();
+    behind_cloudflare("Ann@Example.com").allows(ANN);
+    behind_cloudflare("Anne@Example.com").refuses(403, "Not authorized as admin");
     gate.sidecar.verify().cookie(&gate.site.session("ANN@example.COM")).send().allows(ANN);
     gate.site.fail("user add Ann@Example.com --role owner");
 }
@@ -199,4 +199,85 @@ fn every_test_that_the_security_page_names_exists() {
     for definition in names.iter().map(|name| format!("fn {name}(")) {
         assert!(tests.contains(&definition) || src.contains(&definition), "{definition}");
     }
+}
+
+#[test]
+fn a_prefixed_cookie_cannot_hide_in_another_cookies_value() {
+    for name in ["__Host-sid", "__Secure-sid", "__host-sid"] {
+        let gate = Gate::start(&format!("session.cookie_name = '{name}'"));
+        let ask =
+            |line: &str| gate.sidecar.verify().header("Cookie", line.replace("OURS", &format!("{name}={}", gate.ann)));
+        ask("theme=x,OURS").send().refuses(401, "Unauthorized");
+        ask("theme=x, OURS; a=1").send().refuses(401, "Unauthorized");
+        ask("theme=x,y; OURS").send().allows(ANN);
+        ask("OURS,theme=x").send().allows(ANN);
+    }
+    let gate = Gate::start("");
+    gate.sidecar.verify().header("Cookie", format!("theme=x,admin_session={}", gate.ann)).send().allows(ANN);
+}
+
+#[test]
+fn a_script_with_one_of_our_tokens_is_never_sent_to_sign_in() {
+    let gate = Gate::start("[sign_in]");
+    let page_load = || gate.sidecar.get("/verify?redirect").header("Accept", "text/html");
+    assert_eq!(page_load().send().status, 302);
+    assert_eq!(page_load().bearer("the-apps-own").send().status, 302);
+    for line in ["Bearer sc_pat_unknown", "Token sc_pat_unknown", "sc_pat_unknown"] {
+        let reply = page_load().header("Authorization", line).send();
+        assert_eq!((reply.status, reply.headers.get("location")), (401, None), "{line}");
+    }
+}
+
+#[test]
+fn a_trusted_origin_and_no_other_can_read_its_refusal() {
+    let gate = Gate::start(&format!("csrf.trusted_origins = ['https://bücher.test/']\n{RULES}"));
+    let origin = "https://xn--bcher-kva.test";
+    let from = |origin: &str, path| gate.sidecar.check("GET", path).header("Origin", origin);
+    for refused in [from(origin, "/x"), from(origin, "/admin").cookie(&gate.ann), from(origin, "/a/../b")] {
+        let reply = refused.send();
+        assert_eq!(reply.header("access-control-allow-origin"), origin);
+        assert_eq!(reply.header("access-control-allow-credentials"), "true");
+    }
+    // On an allow, CORS is the app's business.
+    for other in [from("https://other.test", "/x"), from("null", "/x"), from(origin, "/public/a")] {
+        assert_eq!(other.send().headers.get("access-control-allow-origin"), None);
+    }
+}
+
+#[test]
+fn an_offer_to_upgrade_passes_and_is_warned_of_once() {
+    for (name, value) in [("Upgrade", "h2c"), ("HTTP2-Settings", "AAMAAABkAAQCAAAAAAIAAAAA")] {
+        let gate = Gate::start("");
+        let ask = |name, value| gate.sidecar.check("GET", "/").header(name, value);
+        ask("Upgrade", "WebSocket").send().refuses(401, "Unauthorized");
+        gate.sidecar.wait_for_log("decision");
+        assert!(!gate.sidecar.log().contains("tunnel"));
+
+        ask(name, value).cookie(&gate.ann).send().allows(ANN);
+        ask(name, value).bearer("sc_pat_unknown").send().refuses(401, "Invalid API token");
+        gate.sidecar.wait_for_log("Invalid API token");
+        assert_eq!(gate.sidecar.log().matches("tunnel").count(), 1);
+    }
+}
+
+#[test]
+fn an_empty_config_file_is_warned_of() {
+    for text in ["", "\n \r\n", "\u{feff}"] {
+        let site = Site::new(Db::Sqlite, text);
+        assert!(site.cli(&["check"]).stderr.contains("warning: admin-auth.toml is empty, so there are no rules"));
+        assert!(site.serve().wait_for_log("is empty, so there are no rules").contains("WARN"));
+    }
+    assert!(!Site::new(Db::Sqlite, "# The defaults.").cli(&["check"]).stderr.contains("warning"));
+}
+
+#[test]
+fn an_international_or_ipv6_host_works_wherever_it_is_typed() {
+    let config = "session.cookie_domain = 'Bücher.example'\nsign_in.invite_url = 'https://bücher.example'\n";
+    let gate = Gate::start(&(config.to_owned() + &rules(&["host = ['*.bücher.example', '::1']; access = 'public'"])));
+    for host in ["www.xn--bcher-kva.example", "[::1]:8080"] {
+        gate.sidecar.check_host(host, "GET", "/").send().allows("");
+    }
+    assert!(gate.site.run("explain GET https://www.bücher.example/").ends_with("200 allow (anonymous)"));
+    assert!(gate.site.run("user invite ann@example.com").starts_with("https://xn--bcher-kva.example/_auth/"));
+    assert!(gate.site.run("user invite ann@example.com --url http://[::1]:8080").starts_with("http://[::1]:8080/"));
 }

@@ -5,6 +5,7 @@ mod forwarded;
 mod known_faults;
 mod matching;
 mod readings;
+mod second_meanings;
 
 use crate::harness::{sample::ANN, *};
 

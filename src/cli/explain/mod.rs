@@ -1,7 +1,10 @@
 //! `explain`: the server's own policy code, with each step printed.
 
+mod steps;
+
 use http::{HeaderName, HeaderValue, request::Parts};
 
+use self::steps::Steps;
 use super::{
     opener::with_store,
     output::{plain, print},
@@ -11,18 +14,13 @@ use crate::{
     config::Config,
     error::{Context, Error, Result, bail},
     gate::reply,
-    identity::AuthMethod,
-    policy::{
-        demands::{Demands, Step},
-        role,
-        rules::Access,
-    },
-    refusal::{Reason, Refusal},
-    request::{Family, Part, Request, split_url},
+    policy::{permissions::Caller, role},
+    request::{Family, Host, Part, split_url},
     store::{
-        Question, Record, User,
+        Question,
         source::{Found, Source},
     },
+    user::{AuthMethod, User},
 };
 
 #[derive(clap::Args)]
@@ -57,94 +55,25 @@ pub(super) async fn run(arguments: Arguments, config: &Config) -> Result<()> {
         (Some(email), _) => Some(find_user(email, config).await?),
         (None, role) => role.map(|role| User::new("", "somebody", role)),
     };
-    let scopes = Some(arguments.scopes.clone()).filter(|scopes| !scopes.is_empty());
-    let record = user.map(|user| Record { scopes: scopes.map(Into::into), ..Record::of(user) });
+    let caller = user.as_ref().map(|user| match arguments.scopes.as_slice() {
+        [] => Caller { method: AuthMethod::Session, user, scopes: None },
+        scopes => Caller { method: AuthMethod::Token, user, scopes: Some(scopes) },
+    });
 
-    let mut lines = vec![("request", format!("{} {}", arguments.method.to_uppercase(), arguments.url))];
-    let verdict = match decide(config, &parts, &arguments, record.as_ref(), &mut lines) {
+    let mut steps = Steps { config, lines: Vec::new() };
+    steps.add("request", format!("{} {}", arguments.method.to_uppercase(), arguments.url));
+    let verdict = match steps.decide(&parts, arguments.permission.as_deref(), caller.as_ref()) {
         Ok(method) => format!("200 allow ({})", method.as_str()),
         Err(refusal) => {
             let hint = refusal.hint().map(|hint| format!(": {hint}")).unwrap_or_default();
             format!("{} {}{hint}", reply::status(refusal.reason()).as_u16(), refusal.reason().message())
         }
     };
-    lines.push(("verdict", verdict));
-    lines.iter().try_for_each(|(step, text)| print(format_args!("{step:<11}{}", plain(text))))
-}
-
-type Lines = Vec<(&'static str, String)>;
-
-fn decide(
-    config: &Config,
-    parts: &Parts,
-    arguments: &Arguments,
-    who: Option<&Record>,
-    lines: &mut Lines,
-) -> Result<AuthMethod, Refusal> {
-    let request = Request::read(parts, config.server.proxy_headers)?;
-    if config.rules.all().is_empty() {
-        lines.push(("rule", "there are no rules, so any identity passes".into()));
+    steps.add("verdict", verdict);
+    for (step, text) in &steps.lines {
+        print(format_args!("{step:<11}{}", plain(text)))?;
     }
-    let permission = arguments.permission.as_deref();
-    let demands = Demands::of(config, &request, permission, &mut |step| describe(step, config, who, lines))?;
-    let judged = match who {
-        Some(Record { user, scopes, .. }) if !user.disabled => {
-            let method = if scopes.is_some() { AuthMethod::Token } else { AuthMethod::Session };
-            lines.push(("identity", format!("{}, {}, by {}", user.email, role::show(user.role), method.as_str())));
-            let observe = &mut |step: Step<'_>| describe(step, config, who, lines);
-            demands.judge(method, user.role, scopes.as_deref(), observe).map(|()| method)
-        }
-        Some(Record { user, scopes, .. }) => {
-            lines.push(("identity", format!("none: {} is disabled", user.email)));
-            Err(if scopes.is_some() { Reason::InvalidToken } else { Reason::Unauthorized }.into())
-        }
-        None => {
-            lines.push(("identity", "none; give --user or --role to ask as somebody".into()));
-            Err(Reason::Unauthorized.into())
-        }
-    };
-    judged.or_else(|refusal| if demands.is_public() { Ok(AuthMethod::Anonymous) } else { Err(refusal) })
-}
-
-fn describe(step: Step<'_>, config: &Config, who: Option<&Record>, lines: &mut Lines) {
-    match step {
-        Step::Matched { method, reading, rule } => {
-            lines.extend(reading.map(|reading| ("reading", format!("{method} {reading}"))));
-            lines.push((
-                "rule",
-                rule.map_or("none matches".into(), |rule| match &rule.access {
-                    Access::Public => format!("{rule} is public"),
-                    Access::Authenticated => format!("{rule} needs any identity"),
-                    Access::Permission(name) => format!("{rule} needs the permission {name}"),
-                    Access::Deny => format!("{rule} denies"),
-                }),
-            ));
-        }
-        Step::Denied(_) => {}
-        Step::Csrf { mode, passed } => {
-            let mode = format!("{mode:?}").to_lowercase();
-            let line = ("csrf", format!("{} in mode {mode}", if passed { "passes" } else { "fails" }));
-            if !lines.contains(&line) {
-                lines.push(line);
-            }
-        }
-        Step::Permission { name, refusal, .. } => {
-            let covers = if refusal == Some(Reason::InsufficientScope) { "does not cover" } else { "covers" };
-            lines.push((
-                "scope",
-                match who.and_then(|record| record.scopes.as_ref()) {
-                    Some(scopes) => format!("{} {covers} {name}", scopes.join(",")),
-                    None => "a session is not limited by scopes".into(),
-                },
-            ));
-            let reached = if refusal.is_none() { "which the user reaches" } else { "which the user does not reach" };
-            match (refusal, config.permissions.lowest_role(name)) {
-                (Some(Reason::InsufficientScope), _) => {}
-                (_, Some(lowest)) => lines.push(("role", format!("{name} needs {}, {reached}", role::show(lowest)))),
-                (_, None) => lines.push(("role", format!("{name} is not in [permissions], so nobody holds it"))),
-            }
-        }
-    }
+    Ok(())
 }
 
 /// What a proxy would send. The URL is not normalised, since the server would not see it so either.
@@ -156,6 +85,12 @@ fn forwarded(arguments: &Arguments, family: Family) -> Result<Parts> {
         Some((_, host, rest)) => (Some(host), [b"/", rest].concat()),
         None => bail!("{:?} is not a URL: write https://app.example.com/path, or /path", arguments.url),
     };
+    // A browser would send an international name in its ASCII form.
+    let host = host.map(|typed| match Host::parse_typed(&String::from_utf8_lossy(typed)) {
+        Some(host) => host.to_string().into_bytes(),
+        None => typed.to_vec(),
+    });
+    let host = host.as_deref();
     let (mut parts, ()) = http::Request::new(()).into_parts();
     let mut send = |name: &str, value: &[u8]| {
         let header: HeaderName = name.trim().parse().context(format_args!("{name:?}"))?;
@@ -169,7 +104,9 @@ fn forwarded(arguments: &Arguments, family: Family) -> Result<Parts> {
         send(family.header(Part::Path), &[b"https://", host.unwrap_or(b"localhost"), &target].concat())?;
     } else {
         send(family.header(Part::Path), &target)?;
-        host.map_or(Ok(()), |host| send(family.header(Part::Host), host))?;
+        if let Some(host) = host {
+            send(family.header(Part::Host), host)?;
+        }
     }
     if arguments.headers.is_empty() {
         send("X-Requested-With", b"explain")?;

@@ -1,0 +1,127 @@
+//! The steps of a check, in words. The verdict comes from the code that the server runs.
+
+use http::request::Parts;
+
+use crate::{
+    config::Config,
+    policy::{
+        csrf,
+        permissions::Caller,
+        requirements::Requirements,
+        role,
+        rule::{Access, Rule},
+    },
+    refusal::{Reason, Refusal},
+    request::Request,
+    user::AuthMethod,
+};
+
+pub(super) struct Steps<'a> {
+    pub config: &'a Config,
+    /// Each step's name, and what came of it.
+    pub lines: Vec<(&'static str, String)>,
+}
+
+impl Steps<'_> {
+    pub fn add(&mut self, step: &'static str, text: impl Into<String>) {
+        self.lines.push((step, text.into()));
+    }
+
+    pub fn decide(
+        &mut self,
+        parts: &Parts,
+        permission: Option<&str>,
+        caller: Option<&Caller<'_>>,
+    ) -> Result<AuthMethod, Refusal> {
+        let request = Request::read(parts, self.config.server.proxy_headers)?;
+        self.describe_rules(&request)?;
+        let requirements = Requirements::of(self.config.policy(), &request, permission)?;
+        let authorized = self.describe_identity(caller).and_then(|caller| {
+            if self.describe_csrf(&request, &requirements, caller).is_ok() {
+                self.describe_permissions(&requirements, caller);
+            }
+            requirements.check(caller)?;
+            Ok(caller.method)
+        });
+        match authorized {
+            Err(_) if requirements.is_public() => Ok(AuthMethod::Anonymous),
+            verdict => verdict,
+        }
+    }
+
+    fn describe_rules(&mut self, request: &Request<'_>) -> Result<(), Refusal> {
+        let rules = &self.config.rules;
+        if rules.all().is_empty() {
+            self.add("rule", "there are no rules, so any identity passes");
+        }
+        rules.for_each_interpretation(request, |interpretation| {
+            if rules.uses_path() {
+                self.add("reading", format!("{} {}", interpretation.method, interpretation.path));
+            }
+            self.add("rule", rules.first_match(interpretation).map_or("none matches".into(), describe_rule));
+            Ok(())
+        })
+    }
+
+    fn describe_identity<'c>(&mut self, caller: Option<&'c Caller<'c>>) -> Result<&'c Caller<'c>, Refusal> {
+        let Some(caller) = caller else {
+            self.add("identity", "none; give --user or --role to ask as somebody");
+            return Err(Reason::Unauthorized.into());
+        };
+        let user = caller.user;
+        if user.disabled {
+            self.add("identity", format!("none: {} is disabled", user.email));
+            let reason = if caller.method == AuthMethod::Token { Reason::InvalidToken } else { Reason::Unauthorized };
+            return Err(reason.into());
+        }
+        self.add("identity", format!("{}, {}, by {}", user.email, role::show(user.role), caller.method.as_str()));
+        Ok(caller)
+    }
+
+    fn describe_csrf(
+        &mut self,
+        request: &Request<'_>,
+        requirements: &Requirements<'_>,
+        caller: &Caller<'_>,
+    ) -> Result<(), Refusal> {
+        for mode in requirements.csrf_modes() {
+            let result = csrf::check(request, caller.method, mode, &self.config.csrf.trusted_origins);
+            let outcome = if result.is_ok() { "passes" } else { "fails" };
+            let line = ("csrf", format!("{outcome} in mode {mode:?}").to_lowercase());
+            if !self.lines.contains(&line) {
+                self.lines.push(line);
+            }
+            result?;
+        }
+        Ok(())
+    }
+
+    fn describe_permissions(&mut self, requirements: &Requirements<'_>, caller: &Caller<'_>) {
+        let permissions = &self.config.permissions;
+        for needed in requirements.needed() {
+            let name = needed.permission;
+            let is_in_scope = permissions.require_scope(name, caller).is_ok();
+            match caller.scopes {
+                None => self.add("scope", "a session is not limited by scopes"),
+                Some(scopes) if is_in_scope => self.add("scope", format!("{} covers {name}", scopes.join(","))),
+                Some(scopes) => return self.add("scope", format!("{} does not cover {name}", scopes.join(","))),
+            }
+            let reaches = if permissions.require_role(name, caller).is_ok() { "reaches" } else { "does not reach" };
+            match permissions.lowest_role(name) {
+                Some(lowest) => {
+                    self.add("role", format!("{name} needs {}, which the user {reaches}", role::show(lowest)))
+                }
+                None => self.add("role", format!("{name} is not in [permissions], so nobody holds it")),
+            }
+        }
+    }
+}
+
+fn describe_rule(rule: &Rule) -> String {
+    match &rule.access {
+        Access::Public => format!("{rule} is public"),
+        Access::Authenticated => format!("{rule} needs any identity"),
+        Access::Permission(name) => format!("{rule} needs the permission {name}"),
+        Access::Deny => format!("{rule} denies"),
+    }
+}

@@ -1,0 +1,83 @@
+//! `[sign_in]`.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::values::{Role, SecretSource, nonzero_duration};
+use crate::{
+    credential::Secret,
+    error::{Result, bail},
+    request::Origin,
+};
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a [sign_in] table")]
+pub(crate) struct SignIn {
+    /// The app's own sign-in page, which takes the place of ours.
+    pub url: Option<String>,
+    pub title: String,
+    pub invite_url: Option<String>,
+    #[serde(deserialize_with = "nonzero_duration")]
+    pub invite_lifetime: Duration,
+    pub require_second_factor_from: Option<Role>,
+    pub(super) key: Option<Spanned<SecretSource>>,
+}
+
+impl Default for SignIn {
+    fn default() -> Self {
+        Self {
+            url: None,
+            title: "admin-auth".into(),
+            invite_url: None,
+            invite_lifetime: crate::time::DAY * 3,
+            require_second_factor_from: None,
+            key: None,
+        }
+    }
+}
+
+impl SignIn {
+    pub(super) fn has_pages(&self) -> bool {
+        self.url.is_none()
+    }
+
+    pub(super) fn checked(mut self, has_store: bool) -> Result<Self> {
+        self.invite_url = self.invite_url.as_deref().map(Self::site_url).transpose()?;
+        match &self.url {
+            Some(url) => {
+                let absolute = url::Url::parse(url).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
+                if !absolute
+                    || !url.bytes().all(|byte| byte.is_ascii_graphic())
+                    || url.replace("{return_to}", "").contains('{')
+                {
+                    bail!("sign_in.url must be a whole URL, such as https://app.example.com/login?next={{return_to}}");
+                }
+                if self.require_second_factor_from.is_some() {
+                    bail!(
+                        "sign_in.require_second_factor_from has no hold on the page at sign_in.url: remove one of them"
+                    );
+                }
+            }
+            None if !has_store => bail!("the sign-in pages need the built-in store: set database.url, or sign_in.url"),
+            None => {}
+        }
+        Ok(self)
+    }
+
+    /// Where invitation links start.
+    pub fn site_url(text: &str) -> Result<String> {
+        match Origin::parse_typed(text) {
+            Some(origin) if text.trim().starts_with("http") => Ok(origin.to_string()),
+            _ => bail!("{text:?} is not the address of a site: write https://app.example.com, with no path"),
+        }
+    }
+}
+
+pub(crate) fn checked_key(key: Secret) -> Result<Secret> {
+    if key.expose().len() < 32 {
+        bail!("sign_in.key needs at least 32 characters: make one with `openssl rand -base64 32`");
+    }
+    Ok(key)
+}

@@ -1,0 +1,84 @@
+//! From a credential to a live row: one that exists, has not expired, and whose user is enabled.
+
+use std::{sync::Arc, time::SystemTime};
+
+use crate::{
+    refusal::Refusal,
+    store::{CachedSource, CachedStore, Entry, Question, Record},
+    time::Now,
+};
+
+/// Where credentials are looked up, in this order.
+pub(crate) struct Stores {
+    /// The built-in store, or a program's own. `None` where sources take its place.
+    pub own: Option<CachedStore>,
+    pub sources: Vec<CachedSource>,
+}
+
+impl Stores {
+    pub fn all(&self) -> impl Iterator<Item = &CachedStore> {
+        self.own.iter().chain(self.sources.iter().map(|source| &source.cached))
+    }
+}
+
+/// What is known of the credentials that did not work.
+#[derive(Default)]
+pub(crate) struct Rejections {
+    /// Our cookie came, and the store knows no live session for it.
+    pub dead_cookie: bool,
+    /// Why the last credential did not work. For the log: the client must not learn it.
+    pub reason: Option<&'static str>,
+    /// Whose that credential was, if anybody's.
+    pub holder: Option<Arc<Entry>>,
+}
+
+/// Why a row lets nobody in at this moment. It is asked on every request, however long the row has been cached.
+pub(crate) fn why_not_live(record: &Record, now: SystemTime) -> Option<&'static str> {
+    if record.user.disabled {
+        return Some("the user is disabled");
+    }
+    if record.expires_at.is_some_and(|end| end <= now) {
+        return Some("the credential has expired");
+    }
+    None
+}
+
+/// What a store knows of a credential.
+pub(super) enum Answer {
+    Live(Arc<Entry>),
+    NotLive,
+    Unknown,
+}
+
+/// The look-ups of one request.
+pub(super) struct Lookup<'a> {
+    pub stores: &'a Stores,
+    pub now: Now,
+    pub rejections: Rejections,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(stores: &'a Stores, now: Now) -> Self {
+        Self { stores, now, rejections: Rejections::default() }
+    }
+
+    /// A store that cannot answer refuses the request.
+    pub async fn ask(&mut self, store: &CachedStore, question: Question<'_>) -> Result<Answer, Refusal> {
+        let Some(found) = store.find(question, self.now).await.map_err(Refusal::unavailable)? else {
+            self.rejections.reason.get_or_insert("the credential is unknown");
+            return Ok(Answer::Unknown);
+        };
+        if let Some(reason) = why_not_live(&found.entry.record, self.now.wall) {
+            self.rejections.reason = Some(reason);
+            self.rejections.holder = Some(found.entry);
+            return Ok(Answer::NotLive);
+        }
+        found.note_use(self.now);
+        Ok(Answer::Live(found.entry))
+    }
+
+    /// Notes why a credential was rejected without asking a store.
+    pub fn reject(&mut self, reason: &'static str) {
+        self.rejections.reason = Some(reason);
+    }
+}

@@ -1,0 +1,160 @@
+//! An issuer's published keys, fetched in the background and kept through failures.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use bytes::Bytes;
+use http::{Request, StatusCode, Uri};
+use serde::Deserialize;
+use tokio::{sync::watch, time::timeout};
+
+use super::{
+    key::{self, PublicKey},
+    token::{Invalid, Jwt},
+};
+use crate::{
+    error::{Context, Error, Result, bail},
+    http_client::HttpClient,
+    task::Task,
+};
+
+/// The least time between fetches that a client can cause, and the wait after a failure.
+const PAUSE: Duration = Duration::from_secs(10);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(8);
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct KeySetSettings {
+    pub url: Uri,
+    pub refresh_interval: Duration,
+}
+
+/// Counts good fetches. What was verified before one must be verified again, since its key may have been withdrawn.
+pub(super) type Version = u64;
+
+#[derive(Default)]
+struct State {
+    keys: Arc<[PublicKey]>,
+    version: Version,
+    /// Why the last fetch failed, if it did.
+    failure: Option<Error>,
+    fetching: bool,
+    /// When a token last caused a fetch.
+    requested_at: Option<Instant>,
+}
+
+pub(crate) struct KeySet {
+    settings: KeySetSettings,
+    state: watch::Sender<State>,
+    _task: Task,
+}
+
+impl KeySet {
+    /// The first fetch starts at once.
+    pub fn start(settings: KeySetSettings) -> Self {
+        let state = watch::Sender::new(State { fetching: true, ..State::default() });
+        let task = Task::spawn(keep_fresh(settings.clone(), state.clone()));
+        Self { settings, state, _task: task }
+    }
+
+    pub fn settings(&self) -> &KeySetSettings {
+        &self.settings
+    }
+
+    pub(super) fn version(&self) -> Version {
+        self.state.borrow().version
+    }
+
+    /// The version of the keys that verified the signature. An error if the token may have been signed with a new
+    /// key, and the issuer could not be asked.
+    pub async fn verify_signature(&self, token: &Jwt<'_>) -> Result<Result<Version, Invalid>> {
+        if !key::is_supported(&token.header.alg) {
+            return Ok(Err(Invalid::Algorithm));
+        }
+        let verified = self.verify_with_known_keys(token);
+        if verified != Err(Invalid::UnknownKey) {
+            return Ok(verified);
+        }
+        let failure = self.fetch_again().await?;
+        match (self.verify_with_known_keys(token), failure) {
+            (Err(Invalid::UnknownKey), Some(failure)) => Err(failure),
+            (verified, _) => Ok(verified),
+        }
+    }
+
+    fn verify_with_known_keys(&self, token: &Jwt<'_>) -> Result<Version, Invalid> {
+        let state = self.state.borrow();
+        let (keys, version) = (state.keys.clone(), state.version);
+        drop(state);
+
+        let wanted = &token.header.kid;
+        let mut candidates = keys.iter().filter(|key| wanted.is_none() || key.id.is_none() || key.id == *wanted);
+        if candidates.any(|key| key.has_signed(token)) {
+            return Ok(version);
+        }
+        let names_a_known_key = wanted.is_some() && keys.iter().any(|key| key.id == *wanted);
+        Err(if names_a_known_key { Invalid::Signature } else { Invalid::UnknownKey })
+    }
+
+    /// Starts a fetch unless a token caused one a moment ago, and waits for any that is under way.
+    /// Returns why the last one failed, if it did.
+    async fn fetch_again(&self) -> Result<Option<Error>> {
+        self.state.send_if_modified(|state| {
+            let may_fetch = !state.fetching && state.requested_at.is_none_or(|at| at.elapsed() >= PAUSE);
+            if may_fetch {
+                state.fetching = true;
+                state.requested_at = Some(Instant::now());
+            }
+            may_fetch
+        });
+        let mut updates = self.state.subscribe();
+        let state = updates.wait_for(|state| !state.fetching).await.context("the keys")?;
+        Ok(state.failure.clone())
+    }
+}
+
+async fn keep_fresh(settings: KeySetSettings, state: watch::Sender<State>) {
+    let client = HttpClient::new();
+    let mut updates = state.subscribe();
+    loop {
+        let fetched = fetch(&client, &settings.url).await;
+        let wait = if fetched.is_ok() { settings.refresh_interval } else { PAUSE.min(settings.refresh_interval) };
+        state.send_modify(|state| {
+            state.fetching = false;
+            match fetched {
+                Ok(keys) => {
+                    state.keys = keys.into();
+                    state.version += 1;
+                    state.failure = None;
+                }
+                Err(error) => {
+                    let error = error.context(format_args!("cannot fetch the keys from {}", settings.url));
+                    tracing::warn!("{error}; keeping the {} known", state.keys.len());
+                    state.failure = Some(error);
+                }
+            }
+        });
+        // The wait ends early when a token asks for a fetch.
+        let _requested = timeout(wait, updates.wait_for(|state| state.fetching)).await.is_ok();
+        state.send_modify(|state| state.fetching = true);
+    }
+}
+
+async fn fetch(client: &HttpClient, url: &Uri) -> Result<Vec<PublicKey>> {
+    #[derive(Deserialize)]
+    struct Document {
+        keys: Vec<serde_json::Value>,
+    }
+    let request = Request::get(url).body(Bytes::new()).context("the address")?;
+    let response = client.send(request, FETCH_TIMEOUT).await?;
+    if response.status() != StatusCode::OK {
+        bail!("it answered {}", response.status());
+    }
+    let document: Document = serde_json::from_slice(response.body()).context("the answer is not a key set")?;
+    let keys: Vec<PublicKey> = document.keys.iter().filter_map(PublicKey::from_jwk).collect();
+    if keys.is_empty() {
+        bail!("the answer holds no RSA key for signatures, nor a P-256, P-384 or Ed25519 one");
+    }
+    Ok(keys)
+}

@@ -1,0 +1,90 @@
+//! The public interface of a store: a trait, and the rows that it returns.
+
+use std::time::SystemTime;
+
+use async_trait::async_trait;
+
+use super::record::Record;
+use crate::{
+    credential::{Digest, short_id},
+    error::Error,
+    user::User,
+};
+
+/// The look-ups that a [`Gate`](crate::Gate) needs, for a program that has its own storage.
+///
+/// Return rows as they are: the gate judges expiry and `disabled` itself. It keeps an answer for at
+/// most `database.max_staleness`. An error, or no answer within 2.5 s, refuses the request.
+#[async_trait]
+pub trait Store: Send + Sync + 'static {
+    /// The session whose cookie has this digest.
+    async fn session(&self, digest: &Digest) -> Result<Option<Session>, Error>;
+
+    /// The API token that has this digest.
+    async fn token(&self, digest: &Digest) -> Result<Option<Token>, Error>;
+
+    /// The user whom Cloudflare Access has signed in. `email` is in ASCII lower case; compare it ignoring case.
+    async fn user_by_email(&self, email: &str) -> Result<Option<User>, Error>;
+
+    /// Records when tokens were last used. It is called in batches, off the request path, and again after an error.
+    async fn tokens_used(&self, uses: &[TokenUse]) -> Result<(), Error> {
+        let _ = uses;
+        Ok(())
+    }
+}
+
+/// What a cookie stands for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Session {
+    /// Its holder.
+    pub user: User,
+    /// When it stops working.
+    pub expires_at: SystemTime,
+}
+
+impl Session {
+    /// A session that works until `expires_at`.
+    pub fn new(user: User, expires_at: SystemTime) -> Self {
+        Self { user, expires_at }
+    }
+
+    pub(crate) fn record(self, digest: &Digest) -> Record {
+        Record { credential: short_id(&digest.to_string()), expires_at: Some(self.expires_at), ..Record::of(self.user) }
+    }
+}
+
+/// What an API token stands for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Token {
+    /// Names it in logs and in [`TokenUse`].
+    pub id: String,
+    /// Its holder.
+    pub user: User,
+    /// The permissions that it may use, or `admin` for all that the role reaches.
+    pub scopes: Vec<String>,
+    /// When it stops working, if ever.
+    pub expires_at: Option<SystemTime>,
+}
+
+impl Token {
+    /// A token that never expires.
+    pub fn new(id: impl ToString, user: User, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { id: id.to_string(), user, scopes: scopes.into_iter().map(Into::into).collect(), expires_at: None }
+    }
+
+    pub(crate) fn record(self) -> Record {
+        Record { user: self.user, credential: self.id, scopes: Some(self.scopes.into()), expires_at: self.expires_at }
+    }
+}
+
+/// The latest use of a token.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TokenUse {
+    /// The [`Token::id`].
+    pub id: String,
+    /// When the request arrived.
+    pub at: SystemTime,
+}

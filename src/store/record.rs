@@ -1,0 +1,32 @@
+//! What the check asks a store, and what it gets back, whichever store answers.
+
+use std::{sync::Arc, time::SystemTime};
+
+use crate::user::User;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Question<'a> {
+    /// Whose cookie has this value?
+    Session(&'a [u8]),
+    /// Whose token is this?
+    Token(&'a [u8]),
+    /// Who has this address, given in ASCII lower case?
+    Email(&'a str),
+}
+
+/// A credential and its user, as they are stored. It may have expired, and the user may be disabled.
+pub(crate) struct Record {
+    pub user: User,
+    /// Names the credential in logs without giving it away.
+    pub credential: String,
+    /// `None` for a credential that may do all that its user may.
+    pub scopes: Option<Arc<[String]>>,
+    pub expires_at: Option<SystemTime>,
+}
+
+impl Record {
+    /// A user, with no credential that could limit them.
+    pub fn of(user: User) -> Self {
+        Self { user, credential: String::new(), scopes: None, expires_at: None }
+    }
+}
