@@ -97,8 +97,9 @@ impl Proxy {
             ProxyKind::Nginx => {
                 let paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];
                 let paths = paths.map(|name| format!("{name}_temp_path {name};")).concat();
-                // One process, so that killing it leaves no worker behind.
-                let main = "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}";
+                // One process, so that killing it leaves no worker behind. It never changes its user, but some builds
+                // look up a default group that the system lacks unless one is named.
+                let main = "daemon off; master_process off; user root; pid nginx.pid; error_log stderr; events {}";
                 let text = format!("{main} http {{ access_log off; {paths}\n{globals}\n{config} }}");
                 ("nginx.conf", text, "-e stderr -p . -c nginx.conf".into())
             }

@@ -237,7 +237,7 @@ fn only_the_sign_in_pages_are_routed_to_the_sidecar(kind: ProxyKind) {
     ] {
         proxy.get(target).send();
         for asked in sidecar.received() {
-            let is_check = matches!(&*asked.target, "/verify" | "/verify?redirect");
+            let is_check = matches!(&*asked.target, "/verify?long_location" | "/verify?redirect");
             assert!(is_check || asked.target.starts_with("/_auth/"), "{target} became {}", asked.target);
         }
         assert!(app.received().is_empty(), "{target}");

@@ -63,6 +63,49 @@ fn a_location_that_is_added_is_checked_too() {
     assert_eq!(identity(&stack.passes(stack.ann("/added/x")))[3], "10");
 }
 
+/// Locations that inherit none of the `proxy_set_header` lines, so nginx passes on the client's headers.
+const LOCATIONS: [(&str, &str); 5] = [
+    ("grpc", "grpc_pass BACKEND;"),
+    ("fastcgi", "fastcgi_pass BACKEND; fastcgi_param SCRIPT_NAME $uri;"),
+    ("uwsgi", "uwsgi_pass BACKEND;"),
+    ("scgi", "scgi_pass BACKEND;"),
+    ("header", "proxy_pass http://BACKEND; proxy_set_header X-Extra 1;"),
+];
+
+#[test]
+#[ignore = "needs nginx: run scripts/test"]
+fn a_forged_identity_reaches_no_location_that_is_added() {
+    // It speaks none of those protocols, and only counts who gets as far as connecting.
+    let (backend, (reached, arrivals)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+    let address = backend.local_addr().unwrap().to_string();
+    std::thread::spawn(move || backend.incoming().take_while(|_| reached.send(()).is_ok()).count());
+    let added = LOCATIONS.map(|(name, lines)| format!("location /public/{name} {{ {lines} }}\n")).concat();
+    let added = format!("{added} location /unchecked {{ auth_request off; fastcgi_pass BACKEND; }} location / {{");
+    let add = |config: String| config.replace("location / {", &added.replace("BACKEND", &address));
+
+    let current = start(|ours, _| add(ours));
+    let released = Stack::of(site_with(""), |app, sidecar| {
+        Proxy::with_config(NGINX, "app.test", |port| add(NGINX.released_config("app.test", port, app, sidecar)))
+    });
+    for name in IDENTITY {
+        current.stops(current.proxy.get("/unchecked").header(name, "0")).refuses(403, "Ambiguous request");
+    }
+    for stack in [current, released] {
+        for (location, _) in LOCATIONS {
+            let request = stack.proxy.get(&format!("/public/{location}"));
+            for name in IDENTITY {
+                // Before 1.23, nginx's variables show only the first line.
+                for request in [request.clone(), request.clone().header(name, "")] {
+                    stack.stops(request.header(name, "forged")).refuses(403, "Ambiguous request");
+                }
+            }
+            assert_eq!(arrivals.try_iter().count(), 0, "{location}");
+            assert_eq!(request.send().status, 502, "{location}");
+            assert_eq!(arrivals.try_iter().count(), 1, "{location}");
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs nginx: run scripts/test"]
 fn the_http_blocks_settings_change_nothing() {

@@ -15,6 +15,7 @@ macro_rules! on_each_released_file {
 on_each_released_file!(cases::the_app_learns_who_is_calling_and_the_client_why_not);
 on_each_released_file!(cases::a_clients_forwarding_headers_are_not_believed);
 on_each_released_file!(cases::a_client_cannot_pick_the_rules_of_another_host);
+on_each_released_file!(cases::a_clients_identity_headers_never_reach_the_app);
 on_each_released_file!(cases::a_look_alike_identity_header_never_reaches_the_app);
 on_each_released_file!(cases::no_spelling_of_a_protected_path_reaches_the_app);
 on_each_released_file!(cases::the_clients_method_is_judged_and_not_the_checks);

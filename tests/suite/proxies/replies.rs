@@ -71,3 +71,21 @@ fn without_the_private_option_the_app_decides_on_caching(kind: ProxyKind) {
     let reply = stack.ann("/x").header("X-Wanted", "public, max-age=60").send();
     assert_eq!(reply.header("cache-control"), "public, max-age=60");
 }
+
+on_each_proxy!(a_script_from_a_trusted_origin_can_read_its_refusal);
+fn a_script_from_a_trusted_origin_can_read_its_refusal(kind: ProxyKind) {
+    let stack = Stack::configured(kind, "csrf.trusted_origins = ['https://front.test']");
+    for (request, status, error) in
+        [(stack.proxy.get("/x"), 401, "Unauthorized"), (stack.ann("/admin"), 403, "Forbidden")]
+    {
+        let reply = stack.stops(request.clone().header("Origin", "https://front.test"));
+        reply.refuses(status, error);
+        assert_eq!(reply.header("access-control-allow-origin"), "https://front.test");
+        assert_eq!(reply.header("access-control-allow-credentials"), "true");
+        assert!(reply.header("access-control-expose-headers").to_lowercase().contains("www-authenticate"));
+        assert_eq!(reply.header("vary").to_lowercase(), "origin");
+
+        let to_stranger = stack.stops(request.header("Origin", "https://other.test"));
+        assert_eq!(to_stranger.refuses(status, error).headers.get("access-control-allow-origin"), None);
+    }
+}
