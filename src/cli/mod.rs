@@ -135,7 +135,11 @@ async fn run(command: Command, file: Option<&Path>) -> Result<()> {
         Command::TryCredential(arguments) => try_credential::run(arguments, &config()?).await,
         Command::Migrate => {
             with_store(&config()?, async |open| {
-                say!("{} is up to date", open.store_or_create().await?.url());
+                let store = open.store_or_create().await?;
+                for trigger in store.repair().await? {
+                    say!("restored the trigger {trigger}");
+                }
+                say!("{} is up to date", store.url());
                 Ok(())
             })
             .await

@@ -27,7 +27,7 @@ pub(super) async fn with_store(config: &Config, work: impl AsyncFnOnce(&Opener<'
 impl Opener<'_> {
     /// The file of an SQLite store that has not been made yet.
     fn missing_file(&self) -> Option<&Path> {
-        self.config.database_url.as_ref()?.file().filter(|path| !path.exists())
+        self.config.database_url.as_ref()?.file().filter(|path| path.try_exists().is_ok_and(|exists| !exists))
     }
 
     /// For a command that could only fail on an empty store. Most likely it was run in the wrong folder.

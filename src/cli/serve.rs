@@ -39,6 +39,9 @@ pub(super) fn run(named: Option<&Path>) -> Result<()> {
         }
         let Some(store) = store else { return Ok(()) };
         tracing::info!("using the store {}", store.url());
+        for warning in store.warnings().await {
+            tracing::warn!("{warning}");
+        }
         if !store.has_users().await? {
             let add = if has_pages.get() { "invite" } else { "add" };
             tracing::info!(

@@ -4,12 +4,18 @@ use std::{ops::Range, path::Path};
 
 use toml::Spanned;
 
-use crate::error::{Context, Error, Result, bail, nearest};
+use crate::{
+    error::{Error, Result, bail, nearest},
+    store::db::{FileUse, explain_denied},
+};
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let name = path.display();
-    let bytes = std::fs::read(path).context(format_args!("cannot read {name}"))?;
+    let bytes = match std::fs::read(path) {
+        Ok(bytes) => bytes,
+        Err(error) => bail!("cannot read {name}: {}", explain_denied(path, FileUse::Read).unwrap_or(error.to_string())),
+    };
     let unit: fn([u8; 2]) -> u16 = match bytes.as_slice() {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => bail!("{name} is in UTF-32: save it as UTF-8"),
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,

@@ -202,10 +202,6 @@ impl Cache {
         self.in_use.store(false, Relaxed);
     }
 
-    pub fn vouch(&self, asked_at: Instant, changes: Changes) {
-        self.confirm(asked_at, changes);
-    }
-
     /// Evicts what changed before `asked_at`, and so confirms that the rest was current then.
     pub fn confirm(&self, asked_at: Instant, changes: Changes) {
         let mut state = self.state.write();

@@ -43,7 +43,7 @@ pub(in crate::store) async fn watch(url: DatabaseUrl, cache: Arc<Cache>) {
         let asked_at = Instant::now();
         match poll.changes_since(position.take()).await {
             Ok((next, changes)) => {
-                cache.vouch(asked_at, changes);
+                cache.confirm(asked_at, changes);
                 position = Some(next);
                 if is_failing {
                     tracing::info!("following the database's changes again");

@@ -8,8 +8,8 @@ use super::{format::Bound, recipe::Recipe, row, sql};
 use crate::{
     error::{Error, Kind, Result, bail},
     store::{
-        Question, Record,
         db::{Access, LOOKUP_TIMEOUT, Lease, Param, Pool, Shape, Type},
+        record::{Question, Record},
     },
 };
 

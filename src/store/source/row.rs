@@ -5,9 +5,9 @@ use serde_json::Value as Json;
 use crate::{
     error::{Result, bail},
     store::{
-        Record,
         db::{Class, Row, Value},
-        read_user,
+        record::Record,
+        user_row::read_user,
     },
 };
 

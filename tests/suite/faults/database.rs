@@ -16,7 +16,7 @@ access = "authenticated"
 /// Everything that must hold while the database cannot be asked.
 fn fails_closed(sidecar: &Sidecar) {
     let private = sidecar.check("GET", "/private");
-    wait_until("the cached row to lapse", || private.clone().cookie(ANN_COOKIE).send().status != 200);
+    wait_until("the cached row to expire", || private.clone().cookie(ANN_COOKIE).send().status != 200);
     let asked =
         [private.clone().cookie(ANN_COOKIE), private.clone().cookie("unknown"), private.clone().bearer(ANN_TOKEN)];
     // More at once than there are connections to the database. A loaded machine gets further tries.
@@ -77,7 +77,7 @@ fn a_database_that_hangs_gives_503_until_it_is_back() {
     works(&sidecar);
     relay.hang();
     fails_closed(&sidecar);
-    relay.mend();
+    relay.restore();
     works(&sidecar);
 
     sidecar.check("GET", "/private").bearer(BOB_TOKEN).send().allows(BOB);

@@ -51,7 +51,7 @@ fn what_is_not_http_gets_400_and_harms_nobody() {
 
 #[test]
 fn slow_headers_are_cut_off_while_an_idle_connection_stays() {
-    let (_site, sidecar) = serving("header_timeout = '2s'");
+    let (_site, sidecar) = serving("header_timeout = '1s'");
     let request = sidecar.verify().bearer(ANN_TOKEN);
     let [mut idle, mut silent, mut dripping] = [(); 3].map(|()| connect(&sidecar.address).unwrap());
     request.send_on(&mut idle).unwrap().allows(ANN);
@@ -59,7 +59,7 @@ fn slow_headers_are_cut_off_while_an_idle_connection_stays() {
     dripping.get_mut().write_all(b"GET /verify HTTP/1.1\r\nX-Slow: ").unwrap();
     wait_until("the drip to be cut off", || dripping.get_mut().write_all(b"x").is_err());
     gets_closed(&mut silent);
-    sleep(Duration::from_secs(2));
+    sleep(Duration::from_secs(1));
     request.send_on(&mut idle).unwrap().allows(ANN);
 }
 

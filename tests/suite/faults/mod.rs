@@ -2,4 +2,8 @@
 
 mod database;
 mod limits;
+mod other_users;
+mod postgres_tls;
+mod postgres_urls;
+mod shared_tables;
 mod sqlite;

@@ -4,12 +4,12 @@ use std::io::Write;
 
 use super::*;
 
-/// Nothing lapses during a test, so every query has another cause.
-const PATIENT: &str = "[database]\nmax_staleness = '1h'";
+/// Nothing expires during a test, so every query has another cause.
+const LONG_STALENESS: &str = "[database]\nmax_staleness = '1h'";
 
 on_both!(requests_for_one_credential_share_a_query);
 fn requests_for_one_credential_share_a_query(db: Db) {
-    let site = site(db, PATIENT);
+    let site = site(db, LONG_STALENESS);
     let sidecar = site.serve();
     // They all arrive before any is answered.
     sidecar.signal("STOP");
@@ -24,7 +24,7 @@ fn requests_for_one_credential_share_a_query(db: Db) {
 
 on_both!(a_flood_of_unknown_tokens_is_forgotten_and_evicts_no_row);
 fn a_flood_of_unknown_tokens_is_forgotten_and_evicts_no_row(db: Db) {
-    let site = site(db, &format!("{PATIENT}\ncache_entries = 4"));
+    let site = site(db, &format!("{LONG_STALENESS}\ncache_entries = 4"));
     let sidecar = site.serve();
     let mut socket = connect(&sidecar.address).unwrap();
     let mut ask = |token: &str| sidecar.verify().bearer(token).send_on(&mut socket).unwrap().status;
@@ -39,7 +39,7 @@ fn a_flood_of_unknown_tokens_is_forgotten_and_evicts_no_row(db: Db) {
 
 on_both!(the_cache_holds_no_more_rows_than_cache_entries);
 fn the_cache_holds_no_more_rows_than_cache_entries(db: Db) {
-    let site = site(db, &format!("{PATIENT}\ncache_entries = 10"));
+    let site = site(db, &format!("{LONG_STALENESS}\ncache_entries = 10"));
     let (tokens, sidecar) = (more_tokens(&site, 50), site.serve());
     for token in tokens.iter().chain(&tokens) {
         sidecar.verify().bearer(token).send().allows(ANN);
@@ -59,7 +59,7 @@ fn a_miss_is_forgotten_within_max_staleness(db: Db) {
 
 on_both!(a_change_evicts_only_what_it_touches);
 fn a_change_evicts_only_what_it_touches(db: Db) {
-    let site = site(db, PATIENT);
+    let site = site(db, LONG_STALENESS);
     let sidecar = site.serve();
     let (ann, bob) = (anns(&sidecar).0, sidecar.get("/verify/posts:write").bearer(BOB_TOKEN));
     let set_role = |role, status| {
@@ -77,11 +77,11 @@ fn a_change_evicts_only_what_it_touches(db: Db) {
 
 on_both!(a_cached_row_expires_on_time);
 fn a_cached_row_expires_on_time(db: Db) {
-    let site = site(db, PATIENT);
+    let site = site(db, LONG_STALENESS);
     let sidecar = site.serve();
-    let soon = db.either("strftime('%Y-%m-%dT%H:%M:%fZ', 'now', '+5 seconds')", "now() + interval '5 seconds'");
+    let soon = db.either("strftime('%Y-%m-%dT%H:%M:%fZ', 'now', '+3 seconds')", "now() + interval '3 seconds'");
     site.db.run(&format!("UPDATE api_tokens SET expires_at = {soon}; UPDATE admin_sessions SET expires_at = {soon}"));
-    let end = Instant::now() + Duration::from_secs(5);
+    let end = Instant::now() + Duration::from_secs(3);
     let (token, cookie) = anns(&sidecar);
     assert_eq!((token.send().status, cookie.send().status), (200, 200));
     keep_asking(&[&token, &cookie], end - Duration::from_secs(1));
@@ -106,14 +106,14 @@ fn an_idle_sidecar_sends_no_queries(db: Db) {
     let site = site(db, CONFIG);
     let sidecar = site.serve();
     let (_, cookie) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&cookie]);
+    until_confirmed(&sidecar, &[&cookie]);
     // From here on every poll fails, and so is counted.
     site.db.run("ALTER TABLE admin_auth_changes RENAME TO hidden");
     let polls = || metric(&sidecar, "database_errors");
     wait_until("a poll while it is busy", || cookie.send().status == 200 && polls() > 0);
-    wait_until("two seconds without a poll", || {
+    wait_until("a second without a poll", || {
         let before = polls();
-        sleep(Duration::from_secs(2));
+        sleep(Duration::from_secs(1));
         polls() == before
     });
 }

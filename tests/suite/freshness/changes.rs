@@ -8,7 +8,7 @@ fn after(db: Db, sql: &str, token_status: u16, cookie_status: u16) {
     let site = site(db, CONFIG);
     let (sidecar, mut app) = (site.serve(), site.db.connect());
     let (token, cookie) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&token, &cookie]);
+    until_confirmed(&sidecar, &[&token, &cookie]);
     app.run(sql);
     let statuses = keep_asking(&[&token, &cookie], Instant::now() + STALENESS);
     let [.., (_, token), (_, cookie)] = statuses[..] else { unreachable!() };
@@ -113,7 +113,7 @@ fn without_a_trigger_checks_ask_the_database_and_the_log_says_so(db: Db) {
     let site = site(db, CONFIG);
     let sidecar = site.serve();
     let (token, _) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&token]);
+    until_confirmed(&sidecar, &[&token]);
     site.db.run(db.either("DROP TRIGGER admin_auth_token_delete", "DROP TRIGGER admin_auth_delete ON api_tokens"));
     turn_to(200, &[&token]);
     sidecar.wait_for_log("is missing or disabled");
@@ -131,11 +131,11 @@ fn a_transaction_that_commits_late_is_not_missed(db: Db) {
     // A later change overtakes it, and is read first. SQLite has one writer at a time.
     if db == Db::Postgres {
         let bob = sidecar.verify().bearer(BOB_TOKEN);
-        until_vouched_for(&sidecar, &[&bob]);
+        until_confirmed(&sidecar, &[&bob]);
         site.db.run("DELETE FROM api_tokens WHERE id = 2");
         turn_to(401, &[&bob]);
     }
-    until_vouched_for(&sidecar, &[&token, &cookie]);
+    until_confirmed(&sidecar, &[&token, &cookie]);
     slow.run("COMMIT");
     turn_to(401, &[&token, &cookie]);
 }
@@ -145,7 +145,7 @@ fn a_change_made_while_the_sidecar_is_idle_counts(db: Db) {
     let site = site(db, CONFIG);
     let sidecar = site.serve();
     let (token, cookie) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&token, &cookie]);
+    until_confirmed(&sidecar, &[&token, &cookie]);
     sleep(STALENESS);
     site.db.run("UPDATE admin_users SET disabled = true");
     sleep(STALENESS);
@@ -158,7 +158,7 @@ fn a_user_found_by_email_is_forgotten_too(db: Db) {
     let site = site(db, &format!("{CONFIG}\n[cloudflare_access]\ntrust_email_header = true"));
     let sidecar = site.serve();
     let request = sidecar.verify().header("Cf-Access-Authenticated-User-Email", ANN);
-    until_vouched_for(&sidecar, &[&request]);
+    until_confirmed(&sidecar, &[&request]);
     site.db.run("UPDATE admin_users SET email = 'other@example.com' WHERE id = 1");
     turn_to(403, &[&request]);
 }
@@ -169,7 +169,7 @@ fn a_command_that_takes_access_away_has_done_so_when_it_returns(db: Db) {
     let sidecar = site.serve();
     let ((token, cookie), bob) = (anns(&sidecar), sidecar.get("/verify/posts:write").bearer(BOB_TOKEN));
     let check = |request: &Request, command: &str, status| {
-        until_vouched_for(&sidecar, &[request]);
+        until_confirmed(&sidecar, &[request]);
         std::thread::scope(|scope| {
             let command = scope.spawn(|| site.run(command));
             wait_until("the command", || request.try_send().is_ok() && command.is_finished());
@@ -192,13 +192,78 @@ fn an_sqlite_file_that_is_replaced_or_removed_is_not_read_on() {
     other.db.run("DELETE FROM api_tokens; DELETE FROM admin_auth_changes; DELETE FROM sqlite_sequence");
     let sidecar = site.serve();
     let (token, cookie) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&token, &cookie]);
+    until_confirmed(&sidecar, &[&token, &cookie]);
     for ending in ["db", "db-wal", "db-shm"] {
         std::fs::remove_file(site.db.file().with_extension(ending)).unwrap();
     }
     std::fs::rename(other.db.file(), site.db.file()).unwrap();
     turn_to(401, &[&token]);
-    until_vouched_for(&sidecar, &[&cookie]);
+    until_confirmed(&sidecar, &[&cookie]);
     std::fs::remove_file(site.db.file()).unwrap();
     turn_to(503, &[&cookie]);
+}
+
+on_both!(migrate_restores_every_trigger_that_was_dropped);
+fn migrate_restores_every_trigger_that_was_dropped(db: Db) {
+    let site = site(db, CONFIG);
+    let definitions = db.either(
+        "SELECT sql FROM sqlite_master WHERE type = 'trigger' ORDER BY name",
+        "SELECT pg_get_triggerdef(oid), tgenabled FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1",
+    );
+    let before = site.db.run(definitions);
+    let sidecar = site.serve();
+    let (token, _) = anns(&sidecar);
+    let drops = site.db.run(db.either(
+        "SELECT 'DROP TRIGGER ' || name FROM sqlite_master WHERE type = 'trigger'",
+        "SELECT 'DROP FUNCTION ' || proname || ' CASCADE' FROM pg_proc WHERE proname LIKE 'admin_auth_%'",
+    ));
+    site.db.run(&drops.concat().join("; "));
+    assert!(site.cli(&["check"]).stderr.contains("run `admin-auth migrate`"));
+
+    assert_eq!(site.cli(&["migrate"]).stderr.matches("restored the trigger").count(), before.len());
+    assert_eq!(site.db.run(definitions), before);
+    assert!(!site.cli(&["check"]).stderr.contains("warning"));
+    until_confirmed(&sidecar, &[&token]);
+    site.db.run("DELETE FROM api_tokens");
+    turn_to(401, &[&token]);
+}
+
+#[test]
+#[ignore = "needs Postgres: run scripts/test"]
+fn a_trigger_that_fires_only_for_some_sessions_does_not_count_until_migrate_restores_it() {
+    let site = site(Db::Postgres, CONFIG);
+    site.db.run("ALTER TABLE api_tokens DISABLE TRIGGER USER; ALTER TABLE api_tokens ENABLE TRIGGER USER");
+    let sidecar = site.serve();
+    let (ann, bob) = (anns(&sidecar).0, sidecar.verify().bearer(BOB_TOKEN));
+    let revoke =
+        |id| site.db.run(&format!("SET session_replication_role = replica; DELETE FROM api_tokens WHERE id = {id}"));
+    turn_to(200, &[&ann]);
+    revoke(1);
+    turn_to(401, &[&ann]);
+    assert!(sidecar.wait_for_log("cannot follow").contains("run `admin-auth migrate`"));
+
+    site.run("migrate");
+    until_confirmed(&sidecar, &[&bob]);
+    revoke(2);
+    turn_to(401, &[&bob]);
+}
+
+#[test]
+#[ignore = "needs Postgres: run scripts/test"]
+fn changes_that_row_level_security_hides_are_not_taken_for_none() {
+    let site = site(Db::Postgres, CONFIG);
+    site.db.run(
+        "CREATE ROLE filtered_sidecar LOGIN PASSWORD 'test-password';
+         GRANT ALL ON ALL TABLES IN SCHEMA public TO filtered_sidecar;
+         ALTER TABLE admin_auth_changes ENABLE ROW LEVEL SECURITY",
+    );
+    let url = site.db.url.replace("//test:", "//filtered_sidecar:");
+    let site = site.env("ADMIN_AUTH_DATABASE_URL", &url);
+    let sidecar = site.serve();
+    let (token, _) = anns(&sidecar);
+    turn_to(200, &[&token]);
+    site.db.run("DELETE FROM api_tokens");
+    turn_to(401, &[&token]);
+    assert!(sidecar.wait_for_log("cannot follow").contains("row-level security"));
+    assert!(site.cli(&["check"]).stderr.contains("row-level security can hide rows of admin_auth_changes"));
 }

@@ -21,7 +21,7 @@ fn uses_are_written_once_and_evict_nothing(db: Db) {
 
     let last_use = || site.db.value("SELECT last_used_at FROM api_tokens WHERE id = 1");
     let first = last_use();
-    keep_asking(&[&anns(&sidecar).0], Instant::now() + Duration::from_millis(2500));
+    keep_asking(&[&anns(&sidecar).0], Instant::now() + Duration::from_millis(1500));
     assert_eq!(last_use(), first);
 }
 

@@ -1,6 +1,6 @@
 //! No reply rests on what the database said more than `max_staleness` ago.
 //!
-//! An entry that merely lapses would pass any such test. So each one first shows that the entry
+//! An entry that merely expires would pass any such test. So each one first shows that the entry
 //! outlives `max_staleness`, and keeps the sidecar busy while it waits, so that the poll goes on.
 
 mod cache;
@@ -37,8 +37,8 @@ fn keep_asking(requests: &[&Request], until: Instant) -> Vec<(Instant, u16)> {
 
 /// Returns once the requests have been allowed from memory for longer than `max_staleness`.
 #[track_caller]
-fn until_vouched_for(sidecar: &Sidecar, requests: &[&Request]) {
-    wait_until("the poll to vouch for the entries", || {
+fn until_confirmed(sidecar: &Sidecar, requests: &[&Request]) {
+    wait_until("the poll to confirm the entries", || {
         requests.iter().for_each(|request| assert_eq!(request.send().status, 200));
         let before = misses(sidecar);
         let statuses = keep_asking(requests, Instant::now() + STALENESS);

@@ -1,7 +1,5 @@
 //! Several sidecars, and whatever stands between them and the database.
 
-use std::{os::unix::fs::MetadataExt, process::Command};
-
 use super::*;
 
 on_both!(a_change_reaches_every_replica);
@@ -9,7 +7,7 @@ fn a_change_reaches_every_replica(db: Db) {
     let site = site(db, CONFIG);
     let replicas = [site.serve(), site.serve()];
     let [one, two] = replicas.each_ref().map(|replica| anns(replica).0);
-    replicas.iter().for_each(|replica| until_vouched_for(replica, &[&one, &two]));
+    replicas.iter().for_each(|replica| until_confirmed(replica, &[&one, &two]));
     site.db.run("UPDATE admin_users SET disabled = true");
     turn_to(401, &[&one, &two]);
     site.db.run("UPDATE admin_users SET disabled = false");
@@ -23,16 +21,16 @@ fn a_replica_that_is_cut_off_stops_allowing_and_then_catches_up() {
     let relay = Relay::to(&site.db.url);
     let (near, far) = (site.serve(), serve_through(&site, &relay.url));
     let (token, cookie) = anns(&far);
-    until_vouched_for(&far, &[&token, &cookie]);
+    until_confirmed(&far, &[&token, &cookie]);
     relay.hang();
     site.db.run("DELETE FROM api_tokens WHERE id = 1");
     turn_to(503, &[&token]);
     anns(&near).0.send().refuses(401, "Invalid API token");
     anns(&near).1.send().allows(ANN);
 
-    relay.mend();
+    relay.restore();
     wait_until("recovery", || cookie.send().status == 200);
-    until_vouched_for(&far, &[&cookie]);
+    until_confirmed(&far, &[&cookie]);
     token.send().refuses(401, "Invalid API token");
 }
 
@@ -43,14 +41,14 @@ fn changes_around_a_restart_of_postgres_count() {
     let site = site_on(cluster.database(), CONFIG);
     let sidecar = site.serve();
     let ((token, cookie), bob) = (anns(&sidecar), sidecar.verify().bearer(BOB_TOKEN));
-    until_vouched_for(&sidecar, &[&token, &cookie, &bob]);
+    until_confirmed(&sidecar, &[&token, &cookie, &bob]);
     // Frozen, it sees neither the change nor the restart.
     sidecar.signal("STOP");
     site.db.run("DELETE FROM api_tokens WHERE id = 1");
     cluster.control("restart");
     sidecar.signal("CONT");
     turn_to(401, &[&token]);
-    until_vouched_for(&sidecar, &[&cookie, &bob]);
+    until_confirmed(&sidecar, &[&cookie, &bob]);
     site.db.run("DELETE FROM admin_sessions");
     turn_to(401, &[&token, &cookie]);
     bob.send().allows(BOB);
@@ -60,39 +58,23 @@ fn changes_around_a_restart_of_postgres_count() {
 #[ignore = "needs Postgres and PgBouncer: run scripts/test"]
 fn everything_works_through_pgbouncer_in_transaction_mode() {
     let site = Site::new(Db::Postgres, "");
-    let (port, server) = (free_port(), url::Url::parse(&site.db.url).unwrap().port().unwrap());
-    let settings = format!(
-        "[databases]\n* = host=127.0.0.1 port={server}\n\
-         [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n\
-         auth_type = plain\nauth_file = users\n\
-         pool_mode = transaction\ndefault_pool_size = 3\nmin_pool_size = 3\nserver_round_robin = 1\n"
-    );
-    std::fs::write(site.path("pgbouncer.ini"), settings).unwrap();
-    std::fs::write(site.path("users"), format!("\"test\" \"{}\"\n", Cluster::PASSWORD)).unwrap();
-    let mut command = Command::new("pgbouncer");
-    if site.path("users").metadata().unwrap().uid() == 0 {
-        command.args(["--user", "nobody"]);
-    }
-    let pgbouncer = Process::start(command.arg("pgbouncer.ini").current_dir(site.path("")));
-    pgbouncer.wait_for_log("process up");
-
-    let pooled = |url: &str| url.replace(&format!(":{server}/"), &format!(":{port}/"));
-    let url = pooled(&site.db.url);
+    let pgbouncer = PgBouncer::before(&site.db, "");
+    let url = pgbouncer.url(&site.db);
     let site = site.env("ADMIN_AUTH_DATABASE_URL", &url);
     site.run("migrate");
 
     let site = sample::site(Db::Postgres, CONFIG);
-    let url = pooled(&site.db.url);
+    let url = pgbouncer.url(&site.db);
     let site = site.env("ADMIN_AUTH_DATABASE_URL", &url);
     let sidecar = site.serve();
     let (token, cookie) = anns(&sidecar);
-    until_vouched_for(&sidecar, &[&token, &cookie]);
+    until_confirmed(&sidecar, &[&token, &cookie]);
     wait_until("the last use", || site.db.value("SELECT count(last_used_at) FROM api_tokens") == "1");
     site.db.run("UPDATE admin_users SET role = 10");
     turn_to(403, &[&token, &cookie]);
 
     let made = sidecar.verify().bearer(&site.token(BOB, &[]));
-    until_vouched_for(&sidecar, &[&made]);
+    until_confirmed(&sidecar, &[&made]);
     site.run("user disable bob@example.com");
     made.send().refuses(401, "Invalid API token");
     assert_eq!(metric(&sidecar, "database_errors"), 0);
@@ -118,4 +100,33 @@ fn a_table_may_change_under_a_prepared_look_up() {
     request.send().allows(ANN);
     site.db.run("ALTER TABLE admin_users ADD COLUMN team text");
     request.send().allows(ANN);
+}
+
+#[test]
+#[ignore = "needs Postgres: run scripts/test"]
+fn on_a_standby_the_poll_confirms_nothing_and_the_log_says_so() {
+    let primary = Cluster::start();
+    let site = site_on(primary.database(), CONFIG);
+    let standby = primary.standby();
+    let url = site.db.url.replace(&format!(":{}/", primary.port), &format!(":{}/", standby.port));
+    let site = site.env("ADMIN_AUTH_DATABASE_URL", &url);
+    let sidecar = site.serve();
+    let (token, _) = anns(&sidecar);
+
+    // A later transaction overtakes this one, which a standby's snapshot does not show.
+    let mut slow = site.db.connect();
+    slow.run("BEGIN; DELETE FROM api_tokens WHERE id = 1");
+    site.db.run("DELETE FROM api_tokens WHERE id = 2");
+    let mut reader = Sql::connect(&url);
+    let mut has_tokens = |count: &str| reader.run("SELECT count(*) FROM api_tokens").concat() == [count];
+    wait_until("the later change to arrive", || has_tokens("1"));
+    turn_to(200, &[&token]);
+    slow.run("COMMIT");
+    wait_until("the earlier change to arrive", || has_tokens("0"));
+    turn_to(401, &[&token]);
+
+    assert!(sidecar.wait_for_log("cannot follow the database's changes").contains("standby"));
+    assert!(site.cli(&["check"]).stderr.contains("standby"));
+    let site = site.env("ADMIN_AUTH_DATABASE_URL", &format!("{url}?target_session_attrs=read-write"));
+    assert!(site.fail("user list").contains("target_session_attrs"));
 }

@@ -14,7 +14,7 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::{free_port, project_file};
+use super::{Process, free_port, project_file};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Db {
@@ -55,6 +55,33 @@ impl Cluster {
         answer(&mut script);
     }
 
+    /// A streaming standby of this server.
+    pub fn standby(&self) -> Self {
+        let standby = Self::start();
+        standby.control("stop");
+        self.control("stop");
+        let script = r#"
+            rm -r ./*
+            cp -a "$1"/. .
+            touch standby.signal
+            echo "port = $2" >>postgresql.conf
+            echo "primary_conninfo = 'host=127.0.0.1 port=$3 user=test password=$4'" >>postgresql.conf"#;
+        let (primary_data, ports) =
+            (self.data.display().to_string(), [standby.port, self.port].map(|port| port.to_string()));
+        standby.shell(script, &[&primary_data, &ports[0], &ports[1], Self::PASSWORD]);
+        self.control("start");
+        standby.control("start");
+        standby
+    }
+
+    /// Runs a script in the data folder.
+    #[track_caller]
+    pub fn shell(&self, script: &str, arguments: &[&str]) {
+        let mut shell = Command::new("sh");
+        let output = shell.args(["-ec", script, "sh"]).args(arguments).current_dir(&self.data).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+
     pub fn database(&self) -> Database {
         static COUNT: AtomicU32 = AtomicU32::new(0);
         let url = |name| format!("postgres://test:{}@127.0.0.1:{}/{name}", Self::PASSWORD, self.port);
@@ -73,6 +100,42 @@ impl Drop for Cluster {
     fn drop(&mut self) {
         // Waiting closes its standard input first.
         self.script.get_mut().unwrap().wait().unwrap();
+    }
+}
+
+/// PgBouncer in transaction mode, for every database of one server.
+pub struct PgBouncer {
+    port: u16,
+    _process: Process,
+    _folder: TempDir,
+}
+
+impl PgBouncer {
+    /// `settings` go into its `[pgbouncer]` section.
+    pub fn before(db: &Database, settings: &str) -> Self {
+        let (port, server) = (free_port(), url::Url::parse(&db.url).unwrap().port().unwrap());
+        let config = format!(
+            "[databases]\n* = host=127.0.0.1 port={server}\n\
+             [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n\
+             auth_type = plain\nauth_file = users\n\
+             pool_mode = transaction\ndefault_pool_size = 3\nmin_pool_size = 3\nserver_round_robin = 1\n{settings}\n"
+        );
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("pgbouncer.ini"), config).unwrap();
+        std::fs::write(folder.path().join("users"), format!("\"test\" \"{}\"\n", Cluster::PASSWORD)).unwrap();
+        let mut command = Command::new("pgbouncer");
+        if rustix::process::geteuid().is_root() {
+            command.args(["--user", "nobody"]);
+        }
+        let process = Process::start(command.arg("pgbouncer.ini").current_dir(folder.path()));
+        process.wait_for_log("process up");
+        Self { port, _process: process, _folder: folder }
+    }
+
+    pub fn url(&self, db: &Database) -> String {
+        let mut url = url::Url::parse(&db.url).unwrap();
+        url.set_port(Some(self.port)).unwrap();
+        url.into()
     }
 }
 

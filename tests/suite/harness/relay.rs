@@ -48,7 +48,7 @@ impl Relay {
     }
 
     /// New connections work again. Those from before stay silent for good.
-    pub fn mend(&self) {
+    pub fn restore(&self) {
         self.state.era.fetch_add(1, SeqCst);
     }
 }

@@ -181,3 +181,45 @@ fn a_raw_credential_in_a_database_error_is_not_logged() {
     sidecar.wait_for_log("invalid input syntax");
     assert!(!sidecar.log().contains("s3cr3t"), "{}", sidecar.log());
 }
+
+#[test]
+#[ignore = "needs Postgres: run scripts/test"]
+fn check_names_row_level_security_that_hides_every_row() {
+    let site = shop(Db::Postgres);
+    site.db.run(
+        "CREATE ROLE filtered_reader LOGIN PASSWORD 'test-password'; GRANT SELECT ON keys TO filtered_reader;
+         ALTER TABLE keys ENABLE ROW LEVEL SECURITY",
+    );
+    let url = site.db.url.replace("//test:", "//filtered_reader:");
+    let site = site.env("APP_DATABASE_URL", &url);
+    assert!(site.fail("check").contains("row-level security leaves the role filtered_reader no row of keys"));
+    site.db.run("CREATE POLICY own_rows ON keys USING (email = current_setting('app.email', true))");
+    site.serve().wait_for_log("row-level security");
+
+    let message = site.fail("check");
+    site.db.run(message.split_once(": run ").unwrap().1);
+    serve_checked(&site).verify().bearer("shop_ann").send().allows(ANN);
+}
+
+#[test]
+#[ignore = "needs Postgres and PgBouncer: run scripts/test"]
+fn check_names_a_pooler_that_refuses_or_drops_the_search_path() {
+    for (settings, cause) in [("", "refuses"), ("ignore_startup_parameters = options", "drops")] {
+        let site = shop(Db::Postgres);
+        // The table in the default schema is another app's, and knows Bob.
+        site.db.run("CREATE SCHEMA shop; CREATE TABLE shop.keys AS SELECT * FROM keys WHERE id = 1");
+        let pgbouncer = PgBouncer::before(&site.db, settings);
+        let url = pgbouncer.url(&site.db);
+        let site = site.env("APP_DATABASE_URL", &format!("{url}?options=-csearch_path%3Dshop"));
+        let message = site.fail("check");
+        assert!(message.contains(&format!("PgBouncer {cause}")) && message.contains("ALTER ROLE"), "{message}");
+        site.serve().verify().bearer("shop_bob").send().refuses(503, "Service unavailable");
+
+        let store = site.env("ADMIN_AUTH_DATABASE_URL", &format!("{url}?schema=shop"));
+        assert!(store.fail("migrate").contains(&format!("PgBouncer {cause}")));
+        let prisma = store
+            .unset("ADMIN_AUTH_DATABASE_URL")
+            .env("APP_DATABASE_URL", &format!("{url}?schema=public&pgbouncer=true"));
+        prisma.serve().verify().bearer("shop_bob").send().allows(BOB);
+    }
+}

@@ -69,9 +69,9 @@ fn arraypress_sessions_tokens_and_users_pass(db: Db) {
     site.db.run(&format!("INSERT INTO admin_sessions VALUES ('{}', 1, '{FUTURE}')", digest("other")));
     let sidecar = site.serve();
     with_cookie(&sidecar, "sv_admin", "other").allows(ANN);
-    let vouched = |email| sidecar.verify().header("Cf-Access-Authenticated-User-Email", email).send();
-    vouched("Ann@Example.com").allows(ANN);
-    vouched(BOB).refuses(403, "Not authorized as admin");
+    let asserted = |email| sidecar.verify().header("Cf-Access-Authenticated-User-Email", email).send();
+    asserted("Ann@Example.com").allows(ANN);
+    asserted(BOB).refuses(403, "Not authorized as admin");
     sidecar.verify().bearer("sc_pat_live").send().allows(ANN);
     wait_until("the last use", || site.db.value("SELECT count(last_used_at) FROM api_tokens") == "1");
 }
@@ -99,9 +99,21 @@ fn better_auth_api_keys_pass_with_their_permissions(db: Db) {
         ("enabled = true, remaining = 0", 401),
         ("remaining = 1", 200),
         ("\"configId\" = 'public'", 401),
+        ("\"configId\" = NULL", 200),
     ] {
         site.db.run(&format!("UPDATE apikey SET {change}"));
         assert_eq!(ask("live").status, status, "{change}");
+    }
+    site.db.run(r#"UPDATE "user" SET role = 'Admin'"#);
+    assert_eq!(ask("live").header("x-admin-role"), "10");
+
+    let line = db.either("-- AND (julianday", "-- AND (u.");
+    site.configure(config(&adjust(&recipe("better-auth-api-key"), line, line.trim_start_matches('-'))));
+    site.db.run(&format!(r#"ALTER TABLE "user" ADD "banExpires" {time}"#));
+    let sidecar = serve_checked(&site);
+    for (end, status) in [("NULL", 401), ("'2099-01-01T00:00:00.000Z'", 401), ("'2020-01-01T00:00:00.000Z'", 200)] {
+        site.db.run(&format!(r#"UPDATE "user" SET "banExpires" = {end}"#));
+        assert_eq!(sidecar.verify().header("x-api-key", "disabled").send().status, status, "{end}");
     }
 }
 
@@ -124,6 +136,9 @@ fn authjs_sessions_pass_in_each_adapters_types(db: Db) {
         let ask = |value: &str| with_cookie(&sidecar, "__Secure-authjs.session-token", value);
         only_the_live_one_passes(ask, str::to_owned, &["sessionToken".into()]);
         assert_eq!(ask("live").header("x-admin-role"), "50");
+        for name in ["next-auth.session-token", "__Secure-next-auth.session-token"] {
+            with_cookie(&sidecar, name, "live").allows(ANN);
+        }
     }
 }
 
@@ -211,4 +226,15 @@ fn sanctum_tokens_pass_with_their_abilities(db: Db) {
     let stored = [sha256("live"), format!("4|{}", sha256("live"))];
     only_the_live_one_passes(ask, |name| format!("{}|{name}", name.len()), &stored);
     wait_until("the last use", || site.db.value("SELECT count(last_used_at) FROM personal_access_tokens") == "1");
+
+    // Half an hour from now on a clock in UTC has already passed in Berlin.
+    let line = db.either("-- || '+02:00'", "-- AT TIME ZONE");
+    site.configure(config(&uncomment(recipe("sanctum"), line)));
+    let in_berlin = serve_checked(&site);
+    for (minutes, status) in [(30, 401), (150, 200)] {
+        let end = db
+            .either(format!("datetime('now', '+{minutes} minutes')"), format!("now() + interval '{minutes} minutes'"));
+        set(&format!("expires_at = {end}"));
+        assert_eq!(in_berlin.verify().bearer("4|live").send().status, status);
+    }
 }

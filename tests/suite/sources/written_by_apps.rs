@@ -119,3 +119,36 @@ fn a_leaked_better_auth_row_opens_nothing_without_the_bearer_recipe(db: Db) {
     sidecar.verify().bearer(BOB_TOKEN).send().refuses(401, "Invalid API token");
     sidecar.verify().bearer(&format!("{BOB_TOKEN}.{BOB_SIGNATURE}")).send().allows(BOB);
 }
+
+on_both!(better_auth_bans_end_roles_keep_their_case_and_a_bearer_may_be_percent_encoded);
+fn better_auth_bans_end_roles_keep_their_case_and_a_bearer_may_be_percent_encoded(db: Db) {
+    let site = better_auth(db, &(recipe("better-auth") + &recipe("better-auth-bearer")));
+    let sidecar = serve_checked(&site);
+    let encoded = format!("{BOB_TOKEN}.{}", BOB_SIGNATURE.replace('+', "%2B").replace('=', "%3D"));
+    let ask =
+        || [sidecar.verify().bearer(&encoded).send(), with_cookie(&sidecar, "better-auth.session_token", &encoded)];
+    site.db.run("UPDATE \"user\" SET role = 'Admin'");
+    assert_eq!(users_and_roles(&ask()), ["bob@example.com 10"; 2]);
+
+    let in_minutes = |minutes: i32| {
+        db.either(
+            format!("strftime('%Y-%m-%dT%H:%M:%fZ', 'now', '{minutes} minutes')"),
+            format!("now() + interval '{minutes} minutes'"),
+        )
+    };
+    let far_future = db.either("4070908800000", "'infinity'");
+    for (end, status) in [(&*in_minutes(-2), 200), (&in_minutes(2), 401), ("NULL", 401), (far_future, 401)] {
+        site.db.run(&format!("UPDATE \"user\" SET banned = true, \"banExpires\" = {end}"));
+        assert_eq!(ask().map(|reply| reply.status), [status; 2], "{end}");
+    }
+}
+
+on_both!(knox_tokens_with_a_prefix_pass_from_another_model);
+fn knox_tokens_with_a_prefix_pass_from_another_model(db: Db) {
+    let token = format!("myapp_{}", "5".repeat(64));
+    let digest = hex::encode(sha2::Sha512::digest(&token));
+    let model = format!("CREATE TABLE shop_token AS SELECT '{digest}' AS digest, 1 AS user_id, NULL AS expiry;");
+    let adjusted = adjust(&adjust(&recipe("knox"), "FROM knox_authtoken", "FROM shop_token"), "# prefix", "prefix");
+    let site = beside(db, &(django(db, "knox") + &model), &adjusted);
+    serve_checked(&site).verify().header("Authorization", format!("Token {token}")).send().allows("alice@example.com");
+}
