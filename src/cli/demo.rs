@@ -2,12 +2,12 @@
 
 use std::net::Ipv4Addr;
 
-use super::{environment::env, output::print, serve::serve};
+use super::{environment::env, output::print, serve::serve, user::add};
 use crate::{
     config::{Config, DATABASE_VARIABLE, LISTEN_VARIABLE, Listen},
     error::{Context, Result, bail},
     portal::invite_link,
-    store::builtin::{Actor, Builtin, Device, Email, NewToken},
+    store::builtin::{Builtin, Email, NewToken},
     time::DAY,
 };
 
@@ -46,15 +46,19 @@ pub(super) fn run() -> Result<()> {
 }
 
 async fn show(store: &Builtin, site: &str) -> Result<()> {
-    let actor = &Actor::Operator;
-    let add = async |email, name, role| store.add_user(actor, &Email::parse(email)?, name, role).await;
-    let owner = add("owner@example.com", "Sample Owner", 50).await?;
-    let editor = add("editor@example.com", "Sample Editor", 30).await?;
-    let viewer = add("viewer@example.com", "Sample Viewer", 10).await?;
+    let mut owner = add(store, &Email::parse("owner@example.com")?, "Sample Owner", 50).await?;
+    let link = invite_link(site, &owner.invite(DAY).await?);
+    owner.commit().await?;
+
+    let mut editor = add(store, &Email::parse("editor@example.com")?, "Sample Editor", 30).await?;
     let new = NewToken { prefix: "sc_pat_", name: Some("demo"), scopes: &["posts:read".into()], expires_at: None };
-    let (_, token) = store.create_token(actor, &editor, &new).await?;
-    let cookie = store.create_session(actor, &viewer, DAY, &Device::default()).await?;
-    let link = invite_link(site, &store.invite(actor, &owner, DAY).await?);
+    let token = editor.create_token(&new).await?.secret;
+    editor.commit().await?;
+
+    let mut viewer = add(store, &Email::parse("viewer@example.com")?, "Sample Viewer", 10).await?;
+    let cookie = viewer.create_session(DAY).await?;
+    viewer.commit().await?;
+
     let (token, cookie) = (token.expose(), cookie.expose());
     print(format_args!(
         "# A demo on a throwaway database. Try these in another terminal; Ctrl-C ends it.\n\n\

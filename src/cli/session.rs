@@ -10,7 +10,7 @@ use super::{
 use crate::{
     credential::short_id,
     error::{Result, bail},
-    store::builtin::{Actor, Device, Sessions},
+    store::builtin::{Builtin, Removal},
 };
 
 #[derive(clap::Subcommand)]
@@ -46,8 +46,10 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     match command {
         Command::Create { email, expires } => {
             let (store, settings) = (open.store().await?, &open.config.session);
-            let (user, life) = (store.user(&email).await?.enabled()?, expires.unwrap_or(settings.lifetime));
-            let cookie = store.create_session(&Actor::Operator, &user, life, &Device::default()).await?;
+            let user = store.user(&email).await?.enabled()?;
+            let mut account = store.account_as_operator(&user).await?;
+            let cookie = account.create_session(expires.unwrap_or(settings.lifetime)).await?;
+            account.commit().await?;
             say!("made a session for {}; send it as the cookie {}", user.email, settings.cookie_name);
             print(cookie.expose())
         }
@@ -62,20 +64,41 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
         }
         Command::Revoke { id, user } => {
             let store = open.store().await?;
-            let id = id.unwrap_or_default();
-            let count = match user.or_else(|| id.contains('@').then(|| id.clone())) {
-                Some(email) => {
-                    store.revoke_sessions(&Actor::Operator, Sessions::AllOf(&store.user(&email).await?)).await?
-                }
-                None if id.len() < 6 => bail!("give at least six characters of the session's id"),
-                None => match store.revoke_sessions(&Actor::Operator, Sessions::One(&id, None)).await? {
-                    0 => bail!("there is no such session: give an id from `admin-auth session list`, not a cookie"),
-                    count => count,
-                },
+            let count = match (user, id) {
+                (Some(email), _) => end_all_of(store, &email).await?,
+                (None, Some(email)) if email.contains('@') => end_all_of(store, &email).await?,
+                (None, id) => end_one(store, &id.unwrap_or_default()).await?,
             };
             open.wait_for_replicas().await;
             say!("ended {count} session{}", if count == 1 { "" } else { "s" });
             Ok(())
         }
     }
+}
+
+async fn end_all_of(store: &Builtin, email: &str) -> Result<usize> {
+    let mut account = store.account_as_operator(&store.user(email).await?).await?;
+    let count = account.end_all_sessions().await?;
+    account.commit().await?;
+    Ok(count)
+}
+
+/// By its id, or the start of it.
+async fn end_one(store: &Builtin, id: &str) -> Result<usize> {
+    const NOT_FOUND: &str = "there is no such session: give an id from `admin-auth session list`, not a cookie";
+    if id.len() < 6 {
+        bail!("give at least six characters of the session's id");
+    }
+    let matches = store.find_sessions(id).await?;
+    let session = match matches.as_slice() {
+        [] => bail!("{NOT_FOUND}"),
+        [session] => session,
+        several => bail!("the ids of {} sessions start like that: give more of the id", several.len()),
+    };
+    let mut account = store.account_as_operator(&session.user).await?;
+    if let Removal::NotFound = account.end_session(&session.id).await? {
+        bail!("{NOT_FOUND}");
+    }
+    account.commit().await?;
+    Ok(1)
 }

@@ -13,7 +13,7 @@ use crate::{
         permissions::{WILDCARD, check_name},
         role,
     },
-    store::builtin::{Actor, NewToken},
+    store::builtin::{Builtin, CreatedToken, NewToken, Removal},
 };
 
 #[derive(clap::Subcommand)]
@@ -72,7 +72,7 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
             format.print(["id", "email", "name", "scopes", "created_at", "expires_at", "last_used_at"], tokens)
         }
         Command::Revoke { id } => {
-            if !open.store().await?.revoke_token(&Actor::Operator, id, None).await? {
+            if let Removal::NotFound = revoke(open.store().await?, id).await? {
                 bail!("there is no token {id}: see `admin-auth token list`");
             }
             open.wait_for_replicas().await;
@@ -82,12 +82,20 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     }
 }
 
+async fn revoke(store: &Builtin, id: i64) -> Result<Removal> {
+    let Some(user) = store.user_of_token(id).await? else { return Ok(Removal::NotFound) };
+    let mut account = store.account_as_operator(&user).await?;
+    let removal = account.revoke_token(id).await?;
+    account.commit().await?;
+    Ok(removal)
+}
+
 async fn create(
     open: &Opener<'_>,
     email: &str,
     asked: Vec<String>,
     name: Option<&str>,
-    life: Option<Duration>,
+    lifetime: Option<Duration>,
 ) -> Result<()> {
     let (store, permissions) = (open.store().await?, &open.config.permissions);
     let user = store.user(email).await?.enabled()?;
@@ -107,10 +115,12 @@ async fn create(
             "warning: {scope} is not in [permissions], so it grants nothing here; apps still see it in X-Token-Scopes"
         );
     }
-    let expires_at = life.map(|life| SystemTime::now() + life);
+    let expires_at = lifetime.map(|lifetime| SystemTime::now() + lifetime);
     let new = NewToken { prefix: &open.config.token.prefix, name, scopes: &scopes, expires_at };
-    let (id, token) = store.create_token(&Actor::Operator, &user, &new).await?;
+    let mut account = store.account_as_operator(&user).await?;
+    let CreatedToken { id, secret } = account.create_token(&new).await?;
+    account.commit().await?;
     let unscoped = if scopes.is_empty() { "; without --scope it holds no permission" } else { "" };
     say!("made token {id} for {}; it is shown this once{unscoped}", user.email);
-    print(token.expose())
+    print(secret.expose())
 }

@@ -9,7 +9,7 @@ use crate::{
     error::{Result, bail},
     policy::role,
     portal::invite_link,
-    store::builtin::{Actor, Email, UserChange},
+    store::builtin::{Account, Builtin, Email, NewUser, Removal, UserChange},
     time::show_duration,
 };
 
@@ -68,17 +68,18 @@ pub(super) struct Named {
 pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     match command {
         Command::Add { email, role, name } => {
-            let user = open.store_or_create().await?.add_user(&Actor::Operator, &email, &name, role).await?;
+            add(open.store_or_create().await?, &email, &name, role).await?.commit().await?;
             open.wait_until_known().await;
-            say!("added {} as {}", user.email, role::show(role));
+            say!("added {} as {}", email.as_str(), role::show(role));
             Ok(())
         }
         Command::Invite { email, role, url } => invite(open, &email, role, url).await,
         Command::ResetSecondFactor(Named { email }) => {
-            let store = open.store().await?;
-            if !store.remove_second_factor(&Actor::Operator, &store.user(&email).await?).await? {
+            let mut account = account(open, &email).await?;
+            if let Removal::NotFound = account.remove_second_factor().await? {
                 bail!("{email} has no second factor; to reset a password, use `admin-auth user invite`");
             }
+            account.commit().await?;
             say!("removed the second factor of {email}");
             Ok(())
         }
@@ -89,10 +90,45 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
             });
             format.print(["id", "email", "name", "role", "disabled"], users)
         }
-        Command::SetRole { email, role } => change(open, &email, UserChange::Role(role), &role::show(role)).await,
-        Command::Disable(Named { email }) => change(open, &email, UserChange::Disabled(true), "disabled").await,
-        Command::Enable(Named { email }) => change(open, &email, UserChange::Disabled(false), "enabled").await,
-        Command::Remove(Named { email }) => change(open, &email, UserChange::Remove, "removed").await,
+        Command::SetRole { email, role } => {
+            let mut account = account(open, &email).await?;
+            let change = account.set_role(role).await?;
+            finish(open, account, change, &role::show(role)).await
+        }
+        Command::Disable(Named { email }) => {
+            let mut account = account(open, &email).await?;
+            let change = account.disable().await?;
+            finish(open, account, change, "disabled").await
+        }
+        Command::Enable(Named { email }) => {
+            let mut account = account(open, &email).await?;
+            let email = account.user().email.clone();
+            account.enable().await?;
+            account.commit().await?;
+            open.wait_until_known().await;
+            say!("{email} is now enabled");
+            Ok(())
+        }
+        Command::Remove(Named { email }) => {
+            let mut account = account(open, &email).await?;
+            let change = account.remove().await?;
+            finish(open, account, change, "removed").await
+        }
+    }
+}
+
+async fn account<'a>(open: &'a Opener<'_>, email: &str) -> Result<Account<'a>> {
+    let store = open.store().await?;
+    store.account_as_operator(&store.user(email).await?).await
+}
+
+/// The new user's account, still to be committed.
+pub(super) async fn add<'a>(store: &'a Builtin, email: &Email, name: &str, role: i64) -> Result<Account<'a>> {
+    match store.begin_as_operator().await?.add_user(email, name, role).await? {
+        NewUser::Added(account) => Ok(*account),
+        NewUser::AlreadyExists => {
+            bail!("the user {} already exists: change them with `user set-role` or `user enable`", email.as_str())
+        }
     }
 }
 
@@ -101,35 +137,42 @@ async fn invite(open: &Opener<'_>, email: &Email, role: Option<i64>, site: Optio
         bail!("the link would lead nowhere: put [sign_in], with no `url`, in the config to turn the pages on");
     };
     let store = if role.is_some() { open.store_or_create().await? } else { open.store().await? };
-    let user = match (store.find_user(email.as_str()).await?, role) {
+    let mut account = match (store.find_user(email.as_str()).await?, role) {
         (Some(user), Some(role)) if role != user.role => {
             bail!("{} is already {}: leave out --role, or use `user set-role`", user.email, role::show(user.role))
         }
-        (Some(user), _) => user.enabled()?,
-        (None, Some(role)) => store.add_user(&Actor::Operator, email, "", role).await?,
+        (Some(user), _) => store.account_as_operator(&user.enabled()?).await?,
+        (None, Some(role)) => add(store, email, "", role).await?,
         (None, None) => bail!("there is no user {}: give --role to add them, or see `user list`", email.as_str()),
     };
-    let ticket = store.invite(&Actor::Operator, &user, settings.invite_lifetime).await?;
-    say!("send this link to {}; it works once, within {}", user.email, show_duration(settings.invite_lifetime));
-    let site = site.or(settings.invite_url.clone()).unwrap_or_else(|| {
-        say!("its path works on any protected site; name one with --url or sign_in.invite_url");
-        match &open.config.server.listen {
-            Listen::Tcp(address) if address.ip().is_unspecified() => format!("http://localhost:{}", address.port()),
-            Listen::Tcp(address) => format!("http://{address}"),
-            Listen::Unix(_) => "http://localhost".into(),
-        }
-    });
-    print(invite_link(&site, &ticket))
+    let email = account.user().email.clone();
+    let ticket = account.invite(settings.invite_lifetime).await?;
+    account.commit().await?;
+    say!("send this link to {email}; it works once, within {}", show_duration(settings.invite_lifetime));
+    print(invite_link(&link_site(open, settings, site), &ticket))
 }
 
-async fn change(open: &Opener<'_>, email: &str, change: UserChange, state: &str) -> Result<()> {
-    let store = open.store().await?;
-    let user = store.user(email).await?;
-    store.change_user(&Actor::Operator, &user, change).await?;
-    match change {
-        UserChange::Disabled(false) => open.wait_until_known().await,
-        _ => open.wait_for_replicas().await,
+/// Where an invitation link starts.
+fn link_site(open: &Opener<'_>, settings: &SignIn, named: Option<String>) -> String {
+    if let Some(site) = named.or(settings.invite_url.clone()) {
+        return site;
     }
-    say!("{} is now {state}", user.email);
+    say!("its path works on any protected site; name one with --url or sign_in.invite_url");
+    match &open.config.server.listen {
+        Listen::Tcp(address) if address.ip().is_unspecified() => format!("http://localhost:{}", address.port()),
+        Listen::Tcp(address) => format!("http://{address}"),
+        Listen::Unix(_) => "http://localhost".into(),
+    }
+}
+
+/// Commits a change that may take access away.
+async fn finish(open: &Opener<'_>, account: Account<'_>, change: UserChange, state: &str) -> Result<()> {
+    let email = account.user().email.clone();
+    if let UserChange::LastOwner = change {
+        bail!("{email} is the last owner: make somebody else an owner first");
+    }
+    account.commit().await?;
+    open.wait_for_replicas().await;
+    say!("{email} is now {state}");
     Ok(())
 }

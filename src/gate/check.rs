@@ -39,7 +39,7 @@ impl Gate {
             decision.log.method_missing = !request.method_sent;
             decision.log.offers_upgrade = request.offers_upgrade;
         }
-        decision.extra_headers = extra_headers::of(&decision, &parts.headers, request.as_ref().ok(), &self.config);
+        decision.extra_headers = extra_headers::of(&decision, parts, request.as_ref().ok(), &self.config);
         decision
     }
 

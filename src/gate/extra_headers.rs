@@ -1,9 +1,9 @@
 //! Headers that help a client on, once the verdict stands. None of them can change it.
 
-use http::{HeaderMap, HeaderName, HeaderValue, header};
+use http::{HeaderMap, HeaderName, HeaderValue, header, request::Parts};
 use percent_encoding::percent_encode;
 
-use super::{decision::Decision, session_cookie::session_cookie};
+use super::{decision::Decision, return_to::return_to_query, session_cookie::session_cookie};
 use crate::{
     config::Config,
     refusal::Reason,
@@ -12,11 +12,14 @@ use crate::{
 
 /// nginx answers 500 when the headers of our reply pass 4 kB.
 const MAX_LOCATION: usize = 3300;
+/// For a proxy that has more room, which it says with `?long_location`. Those that ask for `?redirect` all have.
+const MAX_LONG_LOCATION: usize = 16 * 1024;
 
 type Headers = Vec<(HeaderName, HeaderValue)>;
 
 /// `request` is `None` where the headers could not be read as one request.
-pub(super) fn of(decision: &Decision, headers: &HeaderMap, request: Option<&Request<'_>>, config: &Config) -> Headers {
+pub(super) fn of(decision: &Decision, check: &Parts, request: Option<&Request<'_>>, config: &Config) -> Headers {
+    let headers = &check.headers;
     let mut extra = Vec::new();
     let reason = decision.verdict().err().map(|refusal| refusal.reason());
     if reason.is_some() {
@@ -26,11 +29,12 @@ pub(super) fn of(decision: &Decision, headers: &HeaderMap, request: Option<&Requ
 
     // A public reply may be cached and shared, and a store that is down may yet know the cookie.
     if decision.log.rejections.dead_cookie && !decision.log.is_public && reason != Some(Reason::Unavailable) {
-        let cleared = session_cookie(&config.session, None, is_https(headers));
+        let cleared = session_cookie(&config.session, None, request.host.as_ref(), is_https(headers));
         extra.extend(cleared.map(|cookie| (header::SET_COOKIE, cookie)));
     }
     if reason == Some(Reason::Unauthorized) && request.is_page_load() && !mentions_our_token(headers, config) {
-        extra.extend(sign_in_location(request, config).map(|location| (header::LOCATION, location)));
+        let location = sign_in_location(request, config, max_location(check));
+        extra.extend(location.map(|location| (header::LOCATION, location)));
     }
     extra
 }
@@ -62,14 +66,21 @@ fn mentions_our_token(headers: &HeaderMap, config: &Config) -> bool {
     words.any(|word| word.starts_with(config.token.prefix.as_bytes()))
 }
 
+fn max_location(check: &Parts) -> usize {
+    let mut names = form_urlencoded::parse(check.uri.query().unwrap_or_default().as_bytes()).map(|(name, _)| name);
+    if names.any(|name| name == "long_location" || name == "redirect") { MAX_LONG_LOCATION } else { MAX_LOCATION }
+}
+
 /// Where a browser can sign in. If its page's address is too long to carry along, the query is left out, and then
 /// the path.
-fn sign_in_location(request: &Request<'_>, config: &Config) -> Option<HeaderValue> {
+fn sign_in_location(request: &Request<'_>, config: &Config, max_length: usize) -> Option<HeaderValue> {
     let custom_page = config.sign_in.as_ref()?.url.as_deref();
+    // What the app's own sign-in page can take is not known.
+    let max_length = if custom_page.is_some() { MAX_LOCATION } else { max_length };
     let targets = [request.target, request.path(), Some(b"/")];
     for target in targets.into_iter().flatten().filter(|target| target.starts_with(b"/")) {
         let location = sign_in_url(request, custom_page, target)?;
-        if location.len() <= MAX_LOCATION {
+        if location.len() <= max_length {
             return location.try_into().ok();
         }
     }
@@ -81,7 +92,7 @@ fn sign_in_url(request: &Request<'_>, custom_page: Option<&str>, target: &[u8]) 
     let scheme = if request.https { "https" } else { "http" };
     let origin = request.site().map(|site| format!("{scheme}://{site}"));
     let Some(custom_page) = custom_page else {
-        return Some(format!("{}/_auth/sign-in?return_to={}", origin?, percent_encode(target, QUERY_VALUE)));
+        return Some(format!("{}/_auth/sign-in?{}", origin?, return_to_query(target)));
     };
     let return_to = match origin {
         Some(origin) => [origin.as_bytes(), target].concat(),

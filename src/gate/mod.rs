@@ -6,10 +6,14 @@ mod extra_headers;
 mod identity_headers;
 mod open;
 pub(crate) mod reply;
+mod return_to;
 mod session_cookie;
 
-pub(crate) use self::session_cookie::session_cookie;
 pub use self::{
     check::Gate,
     decision::{Decision, Grant},
+};
+pub(crate) use self::{
+    return_to::{RAW_RETURN_TO, return_to_query},
+    session_cookie::session_cookie,
 };

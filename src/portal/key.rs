@@ -17,6 +17,9 @@ use crate::{
 
 const FILE: &str = "admin-auth.key";
 
+pub(super) const OTHER_KEY: &str = "this replica's sign-in key differs from the one that the database knows, \
+    so second factors do not work here: give every replica the same sign_in.key or admin-auth.key file";
+
 pub(super) struct Key(hmac::Key);
 
 impl Key {
@@ -49,16 +52,16 @@ impl Key {
         self.sign("fingerprint", "")
     }
 
-    /// Sealed for one user, so that it cannot be copied to another's row.
-    pub fn seal(&self, user: i64, plain: &[u8]) -> Result<String> {
+    /// Encrypted for one user, so that it cannot be copied to another's row.
+    pub fn encrypt(&self, user: i64, plain: &[u8]) -> Result<String> {
         let (nonce, mut text) = (random::<NONCE_LEN>()?, plain.to_vec());
         let (once, owner) = (Nonce::assume_unique_for_key(nonce), Aad::from(user.to_be_bytes()));
         self.cipher()?.seal_in_place_append_tag(once, owner, &mut text).context("cannot encrypt")?;
         Ok(URL_SAFE_NO_PAD.encode([&nonce[..], &text].concat()))
     }
 
-    pub fn unseal(&self, user: i64, sealed: &str) -> Option<Vec<u8>> {
-        let mut bytes = URL_SAFE_NO_PAD.decode(sealed).ok()?;
+    pub fn decrypt(&self, user: i64, encrypted: &str) -> Option<Vec<u8>> {
+        let mut bytes = URL_SAFE_NO_PAD.decode(encrypted).ok()?;
         let (nonce, text) = bytes.split_first_chunk_mut()?;
         let (once, owner) = (Nonce::assume_unique_for_key(*nonce), Aad::from(user.to_be_bytes()));
         Some(self.cipher().ok()?.open_in_place(once, owner, text).ok()?.to_vec())

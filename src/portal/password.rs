@@ -9,7 +9,10 @@ use argon2::{
 use http::StatusCode;
 use tokio::sync::Semaphore;
 
-use super::{Mistake, Stop, form::Form, mistake};
+use super::{
+    error::{PageError, PageResult},
+    form::Form,
+};
 use crate::{credential::random, error::Context};
 
 pub(super) const MIN_LENGTH: usize = 12;
@@ -42,6 +45,12 @@ fn hash_with(password: &str, salt: Salt, params: Params) -> Result<PasswordHash,
     })
 }
 
+#[must_use]
+pub(super) enum Verdict {
+    Right,
+    Wrong,
+}
+
 pub(super) struct Hasher {
     running: Arc<Semaphore>,
     waiting: Semaphore,
@@ -54,24 +63,26 @@ impl Hasher {
         Self { running: Arc::new(Semaphore::new((cores / 2).clamp(1, 4))), waiting: Semaphore::new(MAX_WAITING) }
     }
 
-    pub async fn hash(&self, password: &str) -> Result<String, Stop> {
+    pub async fn hash(&self, password: &str) -> PageResult<String> {
         Ok(self.run(password, Salt::new(&random::<16>()?).context("the salt")?, PARAMS).await?.to_string())
     }
 
     /// With no hash it does the same work, so that the time taken does not tell who has an account.
-    pub async fn verify(&self, password: &str, hash: Option<&str>) -> Result<bool, Stop> {
+    pub async fn verify(&self, password: &str, hash: Option<&str>) -> PageResult<Verdict> {
         let read = |hash: PasswordHash| Some((hash.salt?, Params::try_from(&hash).ok()?, hash.hash?));
-        match hash.and_then(|hash| read(PasswordHash::new(hash).ok()?)) {
-            // Outputs compare in constant time.
-            Some((salt, params, stored)) => Ok(self.run(password, salt, params).await?.hash == Some(stored)),
-            None => self.hash(password).await.map(|_| false),
-        }
+        let Some((salt, params, stored)) = hash.and_then(|hash| read(PasswordHash::new(hash).ok()?)) else {
+            self.hash(password).await?;
+            return Ok(Verdict::Wrong);
+        };
+        // Outputs compare in constant time.
+        let is_right = self.run(password, salt, params).await?.hash == Some(stored);
+        Ok(if is_right { Verdict::Right } else { Verdict::Wrong })
     }
 
-    async fn run(&self, password: &str, salt: Salt, params: Params) -> Result<PasswordHash, Stop> {
+    async fn run(&self, password: &str, salt: Salt, params: Params) -> PageResult<PasswordHash> {
         let Ok(_place) = self.waiting.try_acquire() else {
-            let busy = Mistake::new(StatusCode::SERVICE_UNAVAILABLE, "", "The server is busy. Try again in a moment.");
-            return Err(Stop::Mistake(Mistake { retry_after: Some(5), ..busy }));
+            let message = "The server is busy. Try again in a moment.";
+            return Err(PageError::retry_after(5, StatusCode::SERVICE_UNAVAILABLE, "", message));
         };
         // The thread holds the permit, since it runs on even if the client leaves.
         let permit = self.running.clone().acquire_owned().await.context("hashing")?;
@@ -85,15 +96,19 @@ impl Hasher {
 }
 
 /// The password that a form chooses.
-pub(super) fn chosen<'a>(form: &'a Form, email: &str) -> Result<&'a str, Stop> {
+pub(super) fn chosen<'a>(form: &'a Form, email: &str) -> PageResult<&'a str> {
     let password = form.get("new_password");
     match password.chars().count() {
-        ..MIN_LENGTH => Err(mistake("new_password", format!("Use at least {MIN_LENGTH} characters."))),
-        length if length > MAX_LENGTH => Err(mistake("new_password", format!("Use at most {MAX_LENGTH} characters."))),
-        _ if password.eq_ignore_ascii_case(email) => {
-            Err(mistake("new_password", "Use something other than your e-mail."))
+        ..MIN_LENGTH => Err(PageError::invalid("new_password", format!("Use at least {MIN_LENGTH} characters."))),
+        length if length > MAX_LENGTH => {
+            Err(PageError::invalid("new_password", format!("Use at most {MAX_LENGTH} characters.")))
         }
-        _ if password != form.get("confirm_password") => Err(mistake("confirm_password", "The two passwords differ.")),
+        _ if password.eq_ignore_ascii_case(email) => {
+            Err(PageError::invalid("new_password", "Use something other than your e-mail."))
+        }
+        _ if password != form.get("confirm_password") => {
+            Err(PageError::invalid("confirm_password", "The two passwords differ."))
+        }
         _ => Ok(password),
     }
 }

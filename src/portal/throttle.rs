@@ -1,7 +1,7 @@
 //! Slows down guessing, without giving a stranger the means to lock anybody out.
 //!
-//! An attempt is counted before it is judged and given back if it was right, so guesses sent side
-//! by side gain nothing.
+//! An attempt is counted as a failure before it is judged, and refunded if it was right, so guesses sent side by
+//! side gain nothing.
 
 use std::{
     net::IpAddr,
@@ -11,38 +11,37 @@ use std::{
 use http::StatusCode;
 use ipnet::IpNet;
 
-use super::{Mistake, Stop, key::Key, visit::Visit};
+use super::{
+    cookies::DEVICE,
+    csrf::is_same_secret,
+    error::{PageError, PageResult},
+    key::Key,
+    password::Verdict,
+    visit::Visit,
+};
 use crate::{
     request::client,
-    store::builtin::{Tally, UserRow},
+    store::builtin::{Failures, Login, UserRow},
 };
 
-/// A wait up to this long is sat out. A longer one is refused.
-const SHORT: Duration = Duration::from_secs(2);
+/// A request sleeps through a wait up to this long. A longer one is refused.
+const MAX_SLEEP: Duration = Duration::from_secs(2);
 const MINUTE: Duration = Duration::from_secs(60);
+/// Past this many doublings no wait grows, so a higher count would only take longer to be forgiven.
+const MAX_DOUBLINGS: i64 = 12;
 
 pub(super) struct Counter {
     name: String,
     /// Failures that cost nothing. After them the wait starts at a second, and doubles.
     free: i64,
-    longest: Duration,
+    longest_wait: Duration,
     /// Whether it counts one person's guesses, so that a right one clears it.
-    personal: bool,
+    is_personal: bool,
 }
 
 impl Counter {
     fn personal(name: String) -> Self {
-        Self { name, free: 5, longest: MINUTE, personal: true }
-    }
-
-    /// Guesses at an account's password, from browsers that have never signed in to it.
-    pub fn account(user: &UserRow) -> Self {
-        Self::personal(format!("account:{}", user.id))
-    }
-
-    /// A name without an account behaves as one. It may be a password in the wrong field, so it is not kept.
-    pub fn unknown(name: &str, key: &Key) -> Self {
-        Self::personal(format!("unknown:{}", key.sign("name", &name.to_ascii_lowercase())))
+        Self { name, free: 5, longest_wait: MINUTE, is_personal: true }
     }
 
     /// Guesses from the user's own browsers and sessions, which no stranger can add to.
@@ -52,21 +51,65 @@ impl Counter {
 
     /// Only somebody who has the password can add to this.
     pub fn code(user: &UserRow) -> Self {
-        Self { longest: MINUTE * 15, ..Self::personal(format!("code:{}", user.id)) }
+        Self { longest_wait: MINUTE * 15, ..Self::personal(format!("code:{}", user.id)) }
     }
 
-    fn address(name: String, longest: Duration) -> Self {
-        Self { name, free: 20, longest, personal: false }
+    fn address(name: String, longest_wait: Duration) -> Self {
+        Self { name, free: 20, longest_wait, is_personal: false }
     }
 
-    /// Forgives a failure for each long quiet spell, and says how long the next attempt must wait.
-    fn wait(&self, tally: &Tally, now: SystemTime) -> (i64, Duration) {
-        let quiet = now.duration_since(tally.last_at).unwrap_or_default();
-        let failures = (tally.failures - quiet.div_duration_f64(self.longest * 2) as i64).max(0);
-        let Ok(doublings) = u32::try_from(failures - self.free) else { return (failures, Duration::ZERO) };
-        let next = tally.last_at + Duration::from_secs(1 << doublings.min(20)).min(self.longest);
-        (failures, next.duration_since(now).unwrap_or_default())
+    /// One failure is forgiven for each long quiet spell.
+    fn unforgiven(&self, failures: &Failures, now: SystemTime) -> i64 {
+        let quiet = now.duration_since(failures.last_at).unwrap_or_default();
+        let forgiven = quiet.div_duration_f64(self.longest_wait * 2) as i64;
+        (failures.count - forgiven).max(0)
     }
+
+    /// How long the next attempt must wait.
+    fn wait(&self, failures: &Failures, now: SystemTime) -> Duration {
+        let doublings = self.unforgiven(failures, now) - self.free;
+        if doublings < 0 {
+            return Duration::ZERO;
+        }
+        let delay = Duration::from_secs(1 << doublings.min(MAX_DOUBLINGS)).min(self.longest_wait);
+        (failures.last_at + delay).duration_since(now).unwrap_or_default()
+    }
+}
+
+/// The value of the cookie that marks a browser as this user's. A new password makes strangers of all browsers but
+/// the one that set it.
+pub(super) fn device_mark(key: &Key, login: &Login) -> String {
+    key.sign("device", login.password_hash.as_deref().unwrap_or_default())
+}
+
+/// The counters for a guess at the sign-in page.
+pub(super) fn sign_in_counters(visit: &Visit<'_>, typed_name: &str, login: Option<&Login>) -> Vec<Counter> {
+    let key = &visit.services.key;
+    let mark = visit.cookies.get(DEVICE).unwrap_or_default();
+    let account = match login {
+        Some(login) if is_same_secret(mark, &device_mark(key, login)) => return vec![Counter::known(&login.user)],
+        Some(login) => format!("account:{}", login.user.id),
+        // A name without an account behaves as one. It may be a password in the wrong field, so it is not kept.
+        None => format!("unknown:{}", key.sign("name", &typed_name.to_ascii_lowercase())),
+    };
+    // A peer that we do not trust may be a proxy with everybody behind it. So it is only paced as a whole, whatever
+    // it claims, and kept waiting long only for the address that it names.
+    let peer = format!("peer:{}", network(visit.client));
+    vec![
+        Counter::personal(account),
+        Counter::address(address_name(visit), MINUTE * 5),
+        Counter::address(peer, MAX_SLEEP),
+    ]
+}
+
+/// The client, together with the address that it claims to forward for.
+fn address_name(visit: &Visit<'_>) -> String {
+    let is_trusted = visit.config.server.trusted_proxies.iter().any(|proxy| proxy.contains(&visit.peer));
+    let claimed = match client::forwarded_for(&visit.parts.headers).next() {
+        Some(Some(address)) if !is_trusted => address,
+        _ => visit.client,
+    };
+    format!("address:{}:{}", network(visit.client), network(claimed))
 }
 
 /// One customer of an IPv6 provider has a whole /64.
@@ -74,81 +117,85 @@ fn network(address: IpAddr) -> IpAddr {
     IpNet::new(address, 64).map_or(address, |network| network.network())
 }
 
+/// Whether the form's password has this hash.
+pub(super) async fn check_password(
+    visit: &Visit<'_>,
+    counters: Vec<Counter>,
+    hash: Option<&str>,
+) -> PageResult<Verdict> {
+    let attempt = Attempt::start(visit, counters, "password").await?;
+    let verdict = visit.services.hasher.verify(visit.form.get("password"), hash).await;
+    match verdict {
+        Ok(Verdict::Wrong) => {}
+        Ok(Verdict::Right) => attempt.refund(visit, Refund::WasRight).await?,
+        Err(_) => attempt.refund(visit, Refund::WasNotJudged).await?,
+    }
+    verdict
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Refund {
+    WasRight,
+    WasNotJudged,
+}
+
 /// A failure that has been counted in advance. Dropping it lets it stand.
 pub(super) struct Attempt {
     counters: Vec<Counter>,
-    before: Vec<Tally>,
+    before: Vec<Failures>,
     at: SystemTime,
+}
+
+impl Attempt {
+    /// Returns after any wait that is due. A refusal is shown beside `field`.
+    pub async fn start(visit: &Visit<'_>, counters: Vec<Counter>, field: &'static str) -> PageResult<Self> {
+        let count_unless_refused = |counted: &mut [Failures]| {
+            let now = SystemTime::now();
+            let before = counted.to_vec();
+            let waits = counters.iter().zip(&before).map(|(counter, failures)| counter.wait(failures, now));
+            let wait = waits.max().unwrap_or_default();
+            if wait <= MAX_SLEEP {
+                for (counter, failures) in counters.iter().zip(counted) {
+                    failures.count = (counter.unforgiven(failures, now) + 1).min(counter.free + MAX_DOUBLINGS);
+                    failures.last_at = now + wait;
+                }
+            }
+            (wait, before, now + wait)
+        };
+        let (wait, before, at) = visit.store.update_counters(&names(&counters), count_unless_refused).await?;
+        if wait > MAX_SLEEP {
+            return Err(too_many_attempts(wait, field));
+        }
+        tokio::time::sleep(wait).await;
+        Ok(Self { counters, before, at })
+    }
+
+    pub async fn refund(self, visit: &Visit<'_>, refund: Refund) -> PageResult<()> {
+        let undo = |counted: &mut [Failures]| {
+            for ((failures, counter), before) in counted.iter_mut().zip(&self.counters).zip(&self.before) {
+                // The database rounds times.
+                let is_latest = failures.last_at <= self.at + Duration::from_micros(1);
+                if counter.is_personal && refund == Refund::WasRight {
+                    failures.count = 0;
+                } else if is_latest && failures.count <= before.count + 1 {
+                    // With its time, or the sign-ins of a busy office would keep its old failures from being forgiven.
+                    *failures = *before;
+                } else {
+                    failures.count -= 1;
+                }
+            }
+        };
+        Ok(visit.store.update_counters(&names(&self.counters), undo).await?)
+    }
 }
 
 fn names(counters: &[Counter]) -> Vec<&str> {
     counters.iter().map(|counter| counter.name.as_str()).collect()
 }
 
-impl Visit<'_> {
-    /// A client that nobody vouches for may be a proxy with everybody behind it. So it is only paced
-    /// as a whole, whatever it claims, and kept waiting long only for the address that it names.
-    pub(super) fn address_counters(&self) -> Vec<Counter> {
-        let (client, trusted) = (network(self.client), &self.config.server.trusted_proxies);
-        let named = client::forwarded_for(&self.parts.headers).next().flatten();
-        let named = named.filter(|_| !trusted.iter().any(|proxy| proxy.contains(&self.peer)));
-        let exact = format!("address:{client}:{}", named.map_or(client, network));
-        vec![Counter::address(exact, MINUTE * 5), Counter::address(format!("peer:{client}"), SHORT)]
-    }
-
-    /// Whether the form's password has this hash.
-    pub(super) async fn guess_password(&self, counters: Vec<Counter>, hash: Option<&str>) -> Result<bool, Stop> {
-        let attempt = self.attempt(counters, "password").await?;
-        let judged = self.portal.hasher.verify(self.form.get("password"), hash).await;
-        if !matches!(judged, Ok(false)) {
-            self.give_back(attempt, judged.is_ok()).await?;
-        }
-        judged
-    }
-
-    /// Returns after any wait that is due.
-    pub(super) async fn attempt(&self, counters: Vec<Counter>, field: &'static str) -> Result<Attempt, Stop> {
-        let reserve = |tallies: &mut [Tally]| {
-            let (now, before) = (SystemTime::now(), tallies.to_vec());
-            let states: Vec<_> =
-                counters.iter().zip(&before).map(|(counter, tally)| counter.wait(tally, now)).collect();
-            let wait = states.iter().map(|&(_, wait)| wait).max().unwrap_or_default();
-            if wait <= SHORT {
-                for ((tally, counter), (failures, _)) in tallies.iter_mut().zip(&counters).zip(states) {
-                    *tally = Tally { failures: (failures + 1).min(counter.free + 12), last_at: now + wait };
-                }
-            }
-            (wait, before, now + wait)
-        };
-        let (wait, before, at) = self.store.tally(&names(&counters), reserve).await?;
-        if wait > SHORT {
-            let seconds = wait.as_secs() + 1;
-            let time =
-                if seconds < 120 { format!("{seconds} seconds") } else { format!("{} minutes", seconds.div_ceil(60)) };
-            let message = format!("Too many failed attempts. Try again in {time}.");
-            let mistake = Mistake::new(StatusCode::TOO_MANY_REQUESTS, field, message);
-            return Err(Stop::Mistake(Mistake { retry_after: Some(seconds), ..mistake }));
-        }
-        tokio::time::sleep(wait).await;
-        Ok(Attempt { counters, before, at })
-    }
-
-    /// For an attempt that was right, or that we could not judge.
-    pub(super) async fn give_back(&self, attempt: Attempt, was_right: bool) -> Result<(), Stop> {
-        let undo = |tallies: &mut [Tally]| {
-            for ((tally, counter), before) in tallies.iter_mut().zip(&attempt.counters).zip(&attempt.before) {
-                // The database rounds times.
-                let is_latest = tally.last_at <= attempt.at + Duration::from_micros(1);
-                if counter.personal && was_right {
-                    tally.failures = 0;
-                } else if is_latest && tally.failures <= before.failures + 1 {
-                    // With its time, or the sign-ins of a busy office would keep its old failures from being forgiven.
-                    *tally = *before;
-                } else {
-                    tally.failures -= 1;
-                }
-            }
-        };
-        Ok(self.store.tally(&names(&attempt.counters), undo).await?)
-    }
+fn too_many_attempts(wait: Duration, field: &'static str) -> PageError {
+    let seconds = wait.as_secs() + 1;
+    let time = if seconds < 120 { format!("{seconds} seconds") } else { format!("{} minutes", seconds.div_ceil(60)) };
+    let message = format!("Too many failed attempts. Try again in {time}.");
+    PageError::retry_after(seconds, StatusCode::TOO_MANY_REQUESTS, field, message)
 }

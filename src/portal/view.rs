@@ -1,40 +1,45 @@
-//! What every page has: its frame, its headers, and the state of its forms.
+//! What every template can ask: the frame of the page, and the state of its forms.
 
-use std::{sync::LazyLock, time::SystemTime};
+use std::{collections::BTreeSet, time::SystemTime};
 
 use askama::Template;
-use base64::{Engine, engine::general_purpose::STANDARD};
 use bytes::Bytes;
-use http::{HeaderValue, Response, StatusCode, header};
-use percent_encoding::utf8_percent_encode;
+use http::{Response, StatusCode, header::RETRY_AFTER};
 
-use super::{Page, visit::Visit};
-use crate::{
-    credential::Digest,
-    error::Context,
-    policy::role,
-    request::QUERY_VALUE,
-    store::builtin::{Login, UserRow},
+use super::{
+    error::{FormError, Page},
+    guards::Caller,
+    response::{STYLE, html},
+    visit::Visit,
 };
+use crate::{error::Context, policy::role, store::builtin::UserRow};
 
-const STYLE: &str = include_str!("templates/style.css");
-
-/// Not `'self'`, which would take in whatever the protected app serves.
-static POLICY: LazyLock<String> = LazyLock::new(|| {
-    let style = STANDARD.encode(Digest::of(STYLE).as_bytes());
-    format!(
-        "default-src 'none'; style-src 'sha256-{style}'; img-src data:; form-action 'self'; \
-         frame-ancestors 'none'; base-uri 'none'"
-    )
-});
-
-/// The templates' window on a visit. A page with several forms tells them apart by their `action` field.
+/// A page with several forms tells them apart by their `action` field.
 pub(super) struct View<'a> {
     visit: &'a Visit<'a>,
+    csrf: &'a str,
+    /// Whoever is signed in.
     pub me: Option<&'a UserRow>,
+    /// What is wrong with the form that was just sent.
+    error: Option<FormError>,
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    pub fn new(caller: &'a impl Caller, error: Option<FormError>) -> Self {
+        let me = caller.signed_in_as().map(|login| &login.user);
+        Self { visit: caller.visit(), csrf: caller.form_token().as_str(), me, error }
+    }
+
+    /// With the status of the form's error, if there is one.
+    pub fn render(&self, template: &impl Template) -> Page {
+        let status = self.error.as_ref().map_or(StatusCode::OK, |error| error.status);
+        let mut page = html(status, template.render().context("cannot render a page")?);
+        if let Some(seconds) = self.error.as_ref().and_then(|error| error.retry_after) {
+            page.headers_mut().insert(RETRY_AFTER, seconds.into());
+        }
+        Ok(page)
+    }
+
     pub fn style(&self) -> &'static str {
         STYLE
     }
@@ -44,15 +49,15 @@ impl View<'_> {
     }
 
     pub fn host(&self) -> String {
-        self.visit.host().map(|host| host.to_string()).unwrap_or_default()
+        self.visit.host.as_ref().map(ToString::to_string).unwrap_or_default()
     }
 
     pub fn path(&self) -> &str {
-        self.visit.parts.uri.path()
+        self.visit.path()
     }
 
     pub fn csrf(&self) -> &str {
-        &self.visit.csrf
+        self.csrf
     }
 
     pub fn is_owner(&self) -> bool {
@@ -67,9 +72,9 @@ impl View<'_> {
         self.visit.form.get(name)
     }
 
-    /// Whether this is the form that was just sent back with a mistake.
+    /// Whether this is the form that was just sent back with an error.
     pub fn is_open(&self, action: &str) -> bool {
-        self.visit.mistake.is_some() && self.field("action") == action
+        self.error.is_some() && self.field("action") == action
     }
 
     /// What was typed, for another try.
@@ -79,18 +84,19 @@ impl View<'_> {
 
     /// Whether a choice is selected: as it was sent, or else as `usual`.
     pub fn is_chosen(&self, action: &str, name: &str, value: impl ToString, usual: impl ToString) -> bool {
-        match self.is_open(action) {
-            true => self.visit.form.all(name).any(|sent| sent == value.to_string()),
-            false => value.to_string() == usual.to_string(),
+        let value = value.to_string();
+        if self.is_open(action) {
+            return self.visit.form.all(name).any(|sent| sent == value);
         }
+        value == usual.to_string()
     }
 
     pub fn error(&self, action: &str, name: &str) -> Option<&str> {
-        let mistake = self.visit.mistake.as_ref().filter(|mistake| mistake.field == name && self.is_open(action))?;
-        Some(&mistake.message)
+        let error = self.error.as_ref().filter(|error| error.field == name && self.is_open(action))?;
+        Some(&error.message)
     }
 
-    /// A mistake that belongs to no field.
+    /// An error that belongs to no field.
     pub fn alert(&self) -> Option<&str> {
         self.error(self.field("action"), "")
     }
@@ -111,7 +117,15 @@ impl View<'_> {
     }
 
     pub fn role(&self, role: &i64) -> String {
-        role::NAMED.iter().find(|(_, number)| number == role).map_or(format!("role {role}"), |(name, _)| (*name).into())
+        match role::NAMED.iter().find(|(_, number)| number == role) {
+            Some((name, _)) => (*name).into(),
+            None => format!("role {role}"),
+        }
+    }
+
+    /// The named roles, and one more that somebody has.
+    pub fn roles(&self, held: &i64) -> BTreeSet<i64> {
+        role::NAMED.iter().map(|&(_, role)| role).chain([*held]).collect()
     }
 
     pub fn time(&self, time: &SystemTime) -> String {
@@ -125,60 +139,14 @@ impl View<'_> {
 
 #[derive(Template)]
 #[template(path = "message.html")]
-struct Message<'a> {
-    v: View<'a>,
+struct MessagePage<'a> {
+    view: &'a View<'a>,
     heading: &'a str,
     text: &'a str,
 }
 
-impl Visit<'_> {
-    /// With `me`, the page has the bar of a signed-in person.
-    pub(super) fn view<'v>(&'v self, me: Option<&'v Login>) -> View<'v> {
-        View { visit: self, me: me.map(|me| &me.user) }
-    }
-
-    pub(super) fn render(&self, template: impl Template) -> Page {
-        let status = self.mistake.as_ref().map_or(StatusCode::OK, |mistake| mistake.status);
-        let mut page = respond(status, template.render().context("cannot render a page")?);
-        if let Some(seconds) = self.mistake.as_ref().and_then(|mistake| mistake.retry_after) {
-            page.headers_mut().insert(header::RETRY_AFTER, seconds.into());
-        }
-        Ok(page)
-    }
-
-    pub(super) fn message(&mut self, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
-        (self.mistake, self.form) = Default::default();
-        respond(status, Message { v: self.view(None), heading, text }.render().unwrap_or_default())
-    }
-}
-
-fn respond(status: StatusCode, html: String) -> Response<Bytes> {
-    let mut response = Response::new(html.into());
-    *response.status_mut() = status;
-    for (name, value) in [
-        ("content-type", "text/html; charset=utf-8"),
-        ("content-security-policy", POLICY.as_str()),
-        ("cache-control", "no-store"),
-        // An invitation's URL stays here. `no-referrer` would also blank the Origin of our own forms.
-        ("referrer-policy", "strict-origin"),
-        // A script in the protected app gets no handle on a window that it opens on these pages.
-        ("cross-origin-opener-policy", "same-origin"),
-        ("x-content-type-options", "nosniff"),
-        ("x-frame-options", "DENY"),
-        ("allow", "GET, HEAD, POST"),
-    ] {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
-    }
-    response
-}
-
-/// To a path on the same host.
-pub(super) fn redirect(target: &str) -> Response<Bytes> {
-    let mut response = respond(StatusCode::SEE_OTHER, String::new());
-    response.headers_mut().insert(header::LOCATION, target.try_into().unwrap_or(HeaderValue::from_static("/")));
-    response
-}
-
-pub(super) fn returning_to(page: &str, target: &str) -> String {
-    format!("{page}?return_to={}", utf8_percent_encode(target, QUERY_VALUE))
+/// A page that says only this.
+pub(super) fn message(visit: &Visit<'_>, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
+    let view = &View { visit, csrf: "", me: None, error: None };
+    html(status, MessagePage { view, heading, text }.render().unwrap_or_default())
 }

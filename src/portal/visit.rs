@@ -1,192 +1,117 @@
-//! One request to the pages: its cookies, its session, and the proof that its form is ours.
+//! One request to the pages. It says nothing about who is asking: that takes a guard.
 
 use std::{net::IpAddr, time::Duration};
 
-use bytes::Bytes;
-use http::{HeaderValue, Response, StatusCode, header, request::Parts};
+use http::{HeaderValue, Method, request::Parts};
 
-use super::{Mistake, Portal, Stop, form::Form, mistake, throttle::Counter};
+use super::{
+    cookies::CookieJar,
+    form::Form,
+    paths::{ACCOUNT, safe_return_address},
+    services::Services,
+};
 use crate::{
     config::{Config, SignIn},
-    credential::{Digest, Secret},
-    gate::session_cookie,
-    request::{Host, Provenance, client, cookies, is_https, provenance},
-    store::builtin::{Builtin, Login},
-    time::DAY,
+    request::{Host, client, is_https},
+    store::builtin::{Builtin, Device, Login},
 };
 
-/// The pages' own cookies, which the app never receives.
-#[derive(Clone, Copy)]
-pub(super) struct Cookie {
-    name: &'static str,
-    pub life: Duration,
-}
-
-/// Ties a form to the browser that it was shown in, while there is no session to tie it to.
-const FORM: Cookie = Cookie { name: "admin_auth_form", life: DAY.saturating_mul(7) };
-/// The ticket between the password and the second factor.
-pub(super) const STEP: Cookie = Cookie { name: "admin_auth_step", life: Duration::from_secs(10 * 60) };
-/// The page first asked for, in case its reader goes on by an invitation link.
-pub(super) const RETURN: Cookie = Cookie { name: "admin_auth_return", life: Duration::from_secs(60 * 60) };
-/// Marks a browser that has signed in before. It opens nothing.
-pub(super) const DEVICE: Cookie = Cookie { name: "admin_auth_device", life: DAY.saturating_mul(365) };
+const MAX_USER_AGENT: usize = 256;
+const MAX_WAIT_FOR_REPLICAS: Duration = Duration::from_secs(2);
 
 pub(super) struct Visit<'a> {
-    pub portal: &'a Portal,
+    pub services: &'a Services,
     pub store: &'a Builtin,
     pub config: &'a Config,
     pub settings: &'a SignIn,
     pub parts: &'a Parts,
+    /// Whoever has connected to us, which is mostly the proxy.
     pub peer: IpAddr,
     pub client: IpAddr,
+    pub device: Device,
+    pub host: Option<Host<'a>>,
+    pub is_https: bool,
+    pub cookies: CookieJar<'a>,
     pub form: Form,
-    pub mistake: Option<Mistake>,
-    /// What a form must send back.
-    pub csrf: String,
-    /// The digest of the live session's cookie.
-    pub session: Option<Digest>,
-    set_cookies: Vec<HeaderValue>,
 }
 
 impl<'a> Visit<'a> {
-    pub fn new(portal: &'a Portal, config: &'a Config, settings: &'a SignIn, parts: &'a Parts, peer: IpAddr) -> Self {
+    pub fn new(
+        services: &'a Services,
+        config: &'a Config,
+        settings: &'a SignIn,
+        parts: &'a Parts,
+        peer: IpAddr,
+    ) -> Self {
+        let client = client::address(&parts.headers, peer, &config.server.trusted_proxies);
+        let user_agent = header(parts, "user-agent").map(String::from_utf8_lossy);
+        let user_agent = user_agent.map(|text| text.chars().take(MAX_USER_AGENT).collect());
+        // Behind a balancer that ends TLS, a proxy may say `http` where the browser's `Origin` knows better.
+        let origin_is_https = header(parts, "origin").is_some_and(|origin| origin.starts_with(b"https://"));
+        let is_https = is_https(&parts.headers) || origin_is_https;
         Self {
-            portal,
-            store: &portal.store,
+            services,
+            store: &services.store,
             config,
             settings,
             parts,
             peer,
-            client: client::address(&parts.headers, peer, &config.server.trusted_proxies),
+            client,
+            device: Device { address: Some(client.to_string()), user_agent },
+            host: header(parts, "x-forwarded-host").or(header(parts, "host")).and_then(Host::parse),
+            is_https,
+            cookies: CookieJar::new(&parts.headers, &config.session, browsers_host(parts), is_https),
             form: Form::default(),
-            mistake: None,
-            csrf: String::new(),
-            session: None,
-            set_cookies: Vec::new(),
         }
     }
 
-    pub fn header(&self, name: &str) -> Option<&'a [u8]> {
-        self.parts.headers.get(name).map(HeaderValue::as_bytes)
+    pub fn path(&self) -> &'a str {
+        self.parts.uri.path()
     }
 
-    pub fn host(&self) -> Option<Host<'a>> {
-        Host::parse(self.header("x-forwarded-host").or(self.header("host"))?)
+    pub fn is_post(&self) -> bool {
+        self.parts.method == Method::POST
     }
 
-    /// Behind a balancer that ends TLS, a proxy may say `http` where the browser's `Origin` knows better.
-    pub fn is_https(&self) -> bool {
-        is_https(&self.parts.headers) || self.header("origin").is_some_and(|origin| origin.starts_with(b"https://"))
+    /// Where to go after signing in.
+    pub fn return_to(&self) -> String {
+        safe_return_address(self.form.get("return_to")).unwrap_or(ACCOUNT.into())
     }
 
-    pub fn cookie(&self, cookie: Cookie) -> Option<&'a str> {
-        let value = cookies::values(&self.parts.headers, cookie.name).next()?;
-        str::from_utf8(value).ok().filter(|value| !value.is_empty())
-    }
-
-    /// `None` clears it.
-    pub fn set_cookie(&mut self, cookie: Cookie, value: Option<&str>) {
-        if value.is_some() || self.cookie(cookie).is_some() {
-            let (name, age) = (cookie.name, value.map_or(0, |_| cookie.life.as_secs()));
-            let (value, secure) = (value.unwrap_or_default(), if self.is_https() { "; Secure" } else { "" });
-            let line = format!("{name}={value}; Path=/_auth/; Max-Age={age}; HttpOnly; SameSite=Lax{secure}");
-            self.set_cookies.extend(HeaderValue::try_from(line));
-        }
-    }
-
-    pub fn set_session(&mut self, value: Option<&Secret>) {
-        let session = &self.config.session;
-        let value = value.map(|value| (value.expose(), session.lifetime));
-        self.set_cookies.extend(session_cookie(session, value, self.is_https()));
-    }
-
-    pub fn session_cookies(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        cookies::values(&self.parts.headers, &self.config.session.cookie_name)
-    }
-
-    /// Only our own cookie counts here: never a token, a source, Cloudflare or the dev bypass.
-    pub async fn signed_in(&self) -> Result<Option<(Login, &'a [u8])>, Stop> {
-        for value in self.session_cookies().collect::<Vec<_>>() {
-            if let Some(login) = self.store.login_by_session(&Digest::of(value)).await? {
-                return Ok(Some((login, value)));
-            }
-        }
-        Ok(None)
-    }
-
-    pub async fn admit_by_session(&mut self) -> Result<Option<Login>, Stop> {
-        let Some((login, cookie)) = self.signed_in().await? else { return Ok(None) };
-        (self.csrf, self.session) = (form_token(cookie), Some(Digest::of(cookie)));
-        Ok(Some(login))
-    }
-
-    pub fn admit_anybody(&mut self) -> Result<(), Stop> {
-        let cookie = self.cookie(FORM).map_or_else(|| Secret::generate(""), |value| Ok(Secret::new(value)))?;
-        if self.cookie(FORM).is_none() {
-            self.set_cookie(FORM, Some(cookie.expose()));
-        }
-        self.csrf = form_token(cookie.expose().as_bytes());
-        Ok(())
-    }
-
-    /// Neither `csrf.mode` nor `csrf.trusted_origins` has a say here.
-    pub fn check_form(&self) -> Result<(), Stop> {
-        if provenance(&self.parts.headers, self.host().as_ref()) == Provenance::Foreign {
-            let text = "This form was sent from another site, or the proxy does not pass on X-Forwarded-Host.";
-            return Err(Stop::Refused(StatusCode::FORBIDDEN, "CSRF check failed", text));
-        }
-        if !is_same(self.form.get("csrf"), &self.csrf) {
-            let text = "This form had expired. Try again, with cookies allowed.";
-            return Err(Stop::Mistake(Mistake::new(StatusCode::FORBIDDEN, "", text)));
-        }
-        Ok(())
-    }
-
-    /// A script in the protected app can send any of our forms, but does not know this.
-    pub async fn ask_password_again(&self, me: &Login) -> Result<(), Stop> {
-        if me.password_hash.is_none() {
-            return Err(mistake("password", "You have no password yet. Ask an owner for an invitation link."));
-        }
-        if !self.guess_password(vec![Counter::known(&me.user)], me.password_hash.as_deref()).await? {
-            self.log("wrong password", Some(me));
-            return Err(mistake("password", "That is not your password."));
-        }
-        Ok(())
-    }
-
-    pub fn needs_second_factor(&self, login: &Login) -> bool {
+    pub fn role_needs_second_factor(&self, login: &Login) -> bool {
         self.settings.require_second_factor_from.is_some_and(|from| login.user.role >= from.0)
     }
 
-    pub fn owes_second_factor(&self, login: &Login) -> bool {
-        self.needs_second_factor(login) && login.totp_secret.is_none()
+    pub fn must_set_up_second_factor(&self, login: &Login) -> bool {
+        self.role_needs_second_factor(login) && !login.has_second_factor()
     }
 
-    /// Once this returns, no replica answers from what it knew before. A page waits two seconds at most.
-    pub async fn revoked(&self) {
-        tokio::time::sleep(self.config.database.max_staleness.min(Duration::from_secs(2))).await;
+    /// Once this returns, no replica answers from what it knew before.
+    pub async fn wait_for_replicas(&self) {
+        tokio::time::sleep(self.config.database.max_staleness.min(MAX_WAIT_FOR_REPLICAS)).await;
     }
 
     /// What was typed as a name is not logged unless it is a user's: it may be a password.
-    pub fn log(&self, outcome: &str, login: Option<&Login>) {
+    pub fn log_sign_in(&self, outcome: &str, login: Option<&Login>) {
         let user = login.map(|login| login.user.email.as_str());
         tracing::info!(outcome, user, client = %self.client, "sign-in");
     }
+}
 
-    pub fn finish(self, mut page: Response<Bytes>) -> Response<Bytes> {
-        for cookie in self.set_cookies {
-            page.headers_mut().append(header::SET_COOKIE, cookie);
-        }
-        page
+fn header<'a>(parts: &'a Parts, name: &str) -> Option<&'a [u8]> {
+    parts.headers.get(name).map(HeaderValue::as_bytes)
+}
+
+/// `Host` comes last, and does not count as a bare address: a proxy may have put ours there.
+fn browsers_host(parts: &Parts) -> Option<Host<'_>> {
+    if let Some(forwarded) = header(parts, "x-forwarded-host") {
+        return Host::parse(forwarded);
     }
-}
-
-/// It differs from the cookie's digest, which the database holds.
-fn form_token(cookie: &[u8]) -> String {
-    Digest::of([b"form:", cookie].concat()).to_string()
-}
-
-/// Compares digests, so that the time taken says nothing about the secret.
-pub(super) fn is_same(given: &str, secret: &str) -> bool {
-    Digest::of(given) == Digest::of(secret)
+    if let Some(origin) = header(parts, "origin") {
+        let (_scheme, host) = str::from_utf8(origin).ok()?.split_once("://")?;
+        return Host::parse(host.as_bytes());
+    }
+    let host = Host::parse(header(parts, "host")?)?;
+    let is_address = host.name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+    (!is_address).then_some(host)
 }

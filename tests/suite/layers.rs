@@ -84,7 +84,8 @@ fn paths_in(code: &str) -> Vec<NamedPath> {
     let mut at = 0;
     while at + 1 < words.len() {
         let is_use = words[at] == "use" && words[at + 1] != "<";
-        if is_use || (matches!(words[at], "crate" | "super") && words[at + 1] == "::") {
+        let is_visibility = words[..at].ends_with(&["pub", "(", "in"]);
+        if is_use || (matches!(words[at], "crate" | "super") && words[at + 1] == "::" && !is_visibility) {
             let is_passed_on = is_use && at > 0 && matches!(words[at - 1], "pub" | ")");
             at += usize::from(is_use);
             let found = read_tree(&words, &mut at, Vec::new());

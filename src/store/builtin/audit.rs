@@ -1,11 +1,11 @@
-//! Who changed what, written in the transaction that changed it.
+//! Reading the audit trail. Each entry is written by the transaction that makes the change.
 
 use std::time::SystemTime;
 
-use super::{Actor, Builtin};
+use super::handle::Builtin;
 use crate::{
     error::Result,
-    store::db::{Lease, Row, params},
+    store::db::{Row, params},
 };
 
 pub(crate) struct AuditRow {
@@ -29,15 +29,10 @@ pub(crate) struct AuditFilter<'a> {
     pub limit: i64,
 }
 
-pub(super) async fn record(tx: &mut Lease<'_>, actor: &Actor, action: &str, email: &str, detail: &str) -> Result<()> {
-    let sql = "INSERT INTO admin_auth_audit (at, actor, action, email, detail) VALUES ($1, $2, $3, $4, $5)";
-    tx.query(sql, params![SystemTime::now(), actor.name(), action, email, detail]).await.map(drop)
-}
-
 impl Builtin {
     /// Newest first.
     pub async fn audit(&self, filter: &AuditFilter<'_>) -> Result<Vec<AuditRow>> {
-        let sql = "SELECT * FROM admin_auth_audit \
+        let sql = "SELECT id, at, actor, action, email, detail FROM admin_auth_audit \
             WHERE ($1 IS NULL OR lower(email) = lower($1)) AND ($2 IS NULL OR lower(actor) = lower($2)) \
             AND ($3 IS NULL OR substr(action || '.', 1, length($3) + 1) = lower($3) || '.') \
             AND ($4 IS NULL OR at >= $4) AND id < $5 ORDER BY id DESC LIMIT $6";

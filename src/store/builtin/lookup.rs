@@ -57,7 +57,7 @@ impl Store for Builtin {
     }
 
     async fn user_by_email(&self, email: &str) -> Result<Option<User>> {
-        let rows = self.lookups.query(self.user_query(), params![email]).await?;
+        let rows = self.lookups.query(&self.user_query(), params![email]).await?;
         Ok(first_readable(&rows, "admin_users", read_user))
     }
 

@@ -2,8 +2,10 @@
 
 mod attempts;
 mod audit;
+mod credentials;
 mod grants;
 mod handle;
+mod key;
 mod logins;
 mod lookup;
 mod migrate;
@@ -11,20 +13,28 @@ mod migrations;
 mod open;
 mod removed_users;
 mod sessions;
+mod tickets;
 mod tokens;
+mod transaction;
 mod triggers;
 mod upkeep;
+mod user_changes;
 mod users;
 mod warnings;
 mod watch;
 
 pub(super) use self::watch::watch;
 pub(crate) use self::{
-    attempts::Tally,
+    attempts::Failures,
     audit::{AuditFilter, AuditRow},
+    credentials::{Code, NewAuthenticator, PasswordChange},
     handle::Builtin,
-    logins::{Factor, Login, OTHER_KEY, Purpose},
-    sessions::{Device, SessionRow, Sessions},
-    tokens::{NewToken, TokenRow},
-    users::{Actor, Email, UserChange, UserRow},
+    key::KeyMatch,
+    logins::{Login, Purpose},
+    sessions::SessionRow,
+    tickets::Redeemed,
+    tokens::{CreatedToken, NewToken, TokenRow},
+    transaction::{Access, Account, Actor, Device, NewUser, Proof, Removal, Target, Transaction},
+    user_changes::UserChange,
+    users::{Email, UserRow},
 };

@@ -2,19 +2,20 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{Actor, Builtin, Purpose, UserRow, audit, logins, tokens::id_range};
+use super::{
+    handle::Builtin,
+    logins::Purpose,
+    transaction::{Account, Device, Removal},
+    users::{USER_COLUMNS, UserRow},
+};
 use crate::{
-    credential::{Secret, short_id},
-    error::{Result, bail},
-    store::db::{Lease, Row, params},
+    credential::{Digest, Secret, short_id},
+    error::Result,
+    store::db::{Row, params},
 };
 
-/// Where a person signed in, so that they can tell their sessions apart.
-#[derive(Default)]
-pub(crate) struct Device {
-    pub address: Option<String>,
-    pub user_agent: Option<String>,
-}
+const SELECT_SESSIONS: &str = "SELECT s.id, u.email, s.created_at, s.expires_at, s.address, s.user_agent \
+    FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id";
 
 pub(crate) struct SessionRow {
     /// The cookie's digest.
@@ -25,87 +26,98 @@ pub(crate) struct SessionRow {
     pub device: Device,
 }
 
-/// Which sessions to end.
-#[derive(Clone, Copy)]
-pub(crate) enum Sessions<'a> {
-    AllOf(&'a UserRow),
-    /// By its id or the start of it, among one user's or everybody's.
-    One(&'a str, Option<&'a UserRow>),
+impl SessionRow {
+    /// `None` for a session that opens nothing, since it has expired or cannot be read.
+    fn read_live(row: &Row) -> Option<Self> {
+        Some(Self {
+            id: row.text("id").ok()?,
+            email: row.text("email").ok()?,
+            created_at: row.time("created_at").ok(),
+            expires_at: row.time("expires_at").ok().filter(|&end| end > SystemTime::now())?,
+            device: Device { address: row.text("address").ok(), user_agent: row.text("user_agent").ok() },
+        })
+    }
+}
+
+/// A session that was found by the start of its id.
+pub(crate) struct SessionMatch {
+    pub id: String,
+    pub user: UserRow,
 }
 
 impl Builtin {
-    /// The cookie's value, which is never seen again.
-    pub async fn create_session(
-        &self,
-        actor: &Actor,
-        user: &UserRow,
-        life: Duration,
-        device: &Device,
-    ) -> Result<Secret> {
-        let mut tx = self.db.begin().await?;
-        let secret = create(&mut tx, actor, user, life, device).await?;
-        tx.commit().await.map(|()| secret)
-    }
-
     /// The live ones of one user, or of everybody.
     pub async fn sessions(&self, of: Option<&UserRow>) -> Result<Vec<SessionRow>> {
-        let sql = "SELECT s.*, u.email FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id \
-            WHERE s.user_id BETWEEN $1 AND $2 ORDER BY s.created_at, s.id";
-        let now = SystemTime::now();
-        let read = |row: &Row| {
-            Some(SessionRow {
-                id: row.text("id").ok()?,
-                email: row.text("email").ok()?,
-                created_at: row.time("created_at").ok(),
-                expires_at: row.time("expires_at").ok().filter(|&end| end > now)?,
-                device: Device { address: row.text("address").ok(), user_agent: row.text("user_agent").ok() },
-            })
+        let order = "ORDER BY s.created_at, s.id";
+        let rows = match of {
+            Some(user) => {
+                self.db.query(&format!("{SELECT_SESSIONS} WHERE s.user_id = $1 {order}"), params![user.id]).await?
+            }
+            None => self.db.query(&format!("{SELECT_SESSIONS} {order}"), &[]).await?,
         };
-        let (low, high) = id_range(of);
-        Ok(self.db.query(sql, params![low, high]).await?.iter().filter_map(read).collect())
+        Ok(rows.iter().filter_map(SessionRow::read_live).collect())
     }
 
-    /// How many were ended.
-    pub async fn revoke_sessions(&self, actor: &Actor, which: Sessions<'_>) -> Result<usize> {
-        let mut tx = self.db.begin().await?;
-        let count = revoke(&mut tx, actor, which).await?;
-        tx.commit().await.map(|()| count)
+    /// Those whose id starts with this text.
+    pub async fn find_sessions(&self, start: &str) -> Result<Vec<SessionMatch>> {
+        let id = self.either("s.id", "s.id COLLATE \"C\"");
+        let sql = format!(
+            "SELECT {USER_COLUMNS}, s.id AS session FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id \
+             WHERE {id} >= $1 AND {id} < $2 LIMIT 100"
+        );
+        let rows = self.db.query(&sql, params![start, format!("{start}{}", char::MAX)]).await?;
+        rows.iter().map(|row| Ok(SessionMatch { id: row.text("session")?, user: UserRow::read(row)? })).collect()
+    }
+
+    /// Ends the session of a cookie that a browser has sent. To hold the cookie is all the right that this takes.
+    pub async fn end_presented_session(&self, session: &Digest) -> Result<Removal> {
+        let Some(found) = self.find_sessions(&session.to_string()).await?.pop() else { return Ok(Removal::NotFound) };
+        let Some(mut account) = self.begin_as_cookie_holder(&found.user).await? else { return Ok(Removal::NotFound) };
+        let removal = account.end_session(&found.id).await?;
+        account.commit().await?;
+        Ok(removal)
     }
 }
 
-pub(super) async fn create(
-    tx: &mut Lease<'_>,
-    actor: &Actor,
-    user: &UserRow,
-    life: Duration,
-    device: &Device,
-) -> Result<Secret> {
-    let secret = Secret::generate("")?;
-    let id = secret.digest().to_string();
-    let sql = "INSERT INTO admin_sessions (id, user_id, expires_at, address, user_agent) VALUES ($1, $2, $3, $4, $5)";
-    let (address, user_agent) = (device.address.as_deref(), device.user_agent.as_deref());
-    tx.query(sql, params![&*id, user.id, SystemTime::now() + life, address, user_agent]).await?;
-    audit::record(tx, actor, "session.create", &user.email, &format!("session {}", short_id(&id))).await?;
-    Ok(secret)
-}
+impl Account<'_> {
+    /// The cookie's value, which is never seen again.
+    pub async fn create_session(&mut self, lifetime: Duration) -> Result<Secret> {
+        let secret = Secret::generate("")?;
+        let id = secret.digest().to_string();
+        let Device { address, user_agent } = self.tx.device().clone();
+        let expires_at = SystemTime::now() + lifetime;
+        let sql =
+            "INSERT INTO admin_sessions (id, user_id, expires_at, address, user_agent) VALUES ($1, $2, $3, $4, $5)";
+        let values = params![&*id, self.login.user.id, expires_at, address.as_deref(), user_agent.as_deref()];
+        self.tx.db.query(sql, values).await?;
+        self.record("session.create", &format!("session {}", short_id(&id))).await?;
+        Ok(secret)
+    }
 
-pub(super) async fn revoke(tx: &mut Lease<'_>, actor: &Actor, which: Sessions<'_>) -> Result<usize> {
-    let (start, (low, high)) = match which {
-        Sessions::AllOf(user) => ("", id_range(Some(user))),
-        Sessions::One("", _) => return Ok(0),
-        Sessions::One(start, of) => (start, id_range(of)),
-    };
-    let sql = "DELETE FROM admin_sessions WHERE user_id BETWEEN $2 AND $3 AND substr(id, 1, length($1)) = $1 \
-        RETURNING id, user_id, (SELECT email FROM admin_users u WHERE u.id = user_id) AS email";
-    let rows = tx.query(sql, params![start, low, high]).await?;
-    if rows.len() > 1 && matches!(which, Sessions::One(..)) {
-        bail!("the ids of {} sessions start like that: give more of the id", rows.len());
+    /// By its whole id.
+    pub async fn end_session(&mut self, id: &str) -> Result<Removal> {
+        let sql = "DELETE FROM admin_sessions WHERE user_id = $1 AND id = $2 RETURNING id";
+        let ended = self.tx.db.query(sql, params![self.login.user.id, id]).await?;
+        self.after_ending(&ended).await?;
+        Ok(if ended.is_empty() { Removal::NotFound } else { Removal::Removed })
     }
-    for row in &rows {
-        let (email, id) = (row.text("email").unwrap_or_default(), short_id(&row.text("id")?));
-        audit::record(tx, actor, "session.revoke", &email, &format!("session {id}")).await?;
-        // A set-up that a session began must not outlive it.
-        logins::end_tickets(tx, row.int("user_id")?, Purpose::Enrol).await?;
+
+    /// Returns how many there were.
+    pub async fn end_all_sessions(&mut self) -> Result<usize> {
+        let sql = "DELETE FROM admin_sessions WHERE user_id = $1 RETURNING id";
+        let ended = self.tx.db.query(sql, params![self.login.user.id]).await?;
+        self.after_ending(&ended).await?;
+        Ok(ended.len())
     }
-    Ok(rows.len())
+
+    async fn after_ending(&mut self, sessions: &[Row]) -> Result<()> {
+        for session in sessions {
+            self.record("session.revoke", &format!("session {}", short_id(&session.text("id")?))).await?;
+        }
+        if !sessions.is_empty() {
+            // A set-up that a session began must not outlive it.
+            self.end_tickets(Purpose::Enrol).await?;
+        }
+        Ok(())
+    }
 }

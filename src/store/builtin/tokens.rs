@@ -2,12 +2,19 @@
 
 use std::time::SystemTime;
 
-use super::{Actor, Builtin, UserRow, audit, users::catch_up_ids};
+use super::{
+    handle::Builtin,
+    transaction::{Account, Removal},
+    users::{USER_COLUMNS, UserRow},
+};
 use crate::{
     credential::Secret,
     error::{Error, Result},
     store::db::{Row, params},
 };
+
+const SELECT_TOKENS: &str = "SELECT t.id, u.email, t.name, t.scopes, t.created_at, t.expires_at, t.last_used_at \
+    FROM api_tokens t JOIN admin_users u ON u.id = t.user_id";
 
 pub(crate) struct NewToken<'a> {
     pub prefix: &'a str,
@@ -33,57 +40,66 @@ pub(super) fn read_scopes(row: &Row) -> Result<Vec<String>> {
     Ok(scopes.unwrap_or_default())
 }
 
-impl Builtin {
-    /// The id, and the token itself, which is never seen again.
-    pub async fn create_token(&self, actor: &Actor, user: &UserRow, new: &NewToken<'_>) -> Result<(i64, Secret)> {
-        let secret = Secret::generate(new.prefix)?;
-        let scopes = serde_json::Value::from(new.scopes).to_string();
-        let mut tx = self.db.begin().await?;
-        catch_up_ids(&mut tx, "api_tokens").await?;
-        let sql = "INSERT INTO api_tokens (user_id, token_hash, scopes, name, expires_at) \
-            VALUES ($1, $2, $3, $4, $5) RETURNING id";
-        let row = tx.row(sql, params![user.id, &secret.digest(), &*scopes, new.name, new.expires_at]).await?;
-        let id = row.ok_or_else(|| Error::new("the token was not stored"))?.int("id")?;
-        audit::record(&mut tx, actor, "token.create", &user.email, &format!("token {id}, scopes {scopes}")).await?;
-        tx.commit().await?;
-        Ok((id, secret))
-    }
-
-    /// One user's, or everybody's. An expiry that cannot be read shows as long past, as it acts.
-    pub async fn tokens(&self, of: Option<&UserRow>) -> Result<Vec<TokenRow>> {
-        let sql = "SELECT t.*, u.email FROM api_tokens t JOIN admin_users u ON u.id = t.user_id \
-            WHERE t.user_id BETWEEN $1 AND $2 ORDER BY t.id";
-        let read = |row: &Row| {
-            Ok(TokenRow {
-                id: row.int("id")?,
-                email: row.text("email")?,
-                name: row.text("name").ok(),
-                scopes: read_scopes(row).unwrap_or_default(),
-                created_at: row.time("created_at").ok(),
-                expires_at: row.optional_time("expires_at").unwrap_or(Some(SystemTime::UNIX_EPOCH)),
-                last_used_at: row.time("last_used_at").ok(),
-            })
-        };
-        let (low, high) = id_range(of);
-        self.db.query(sql, params![low, high]).await?.iter().map(read).collect()
-    }
-
-    /// False if there is no such token, or it is not this user's.
-    pub async fn revoke_token(&self, actor: &Actor, id: i64, of: Option<&UserRow>) -> Result<bool> {
-        let mut tx = self.db.begin().await?;
-        let sql = "DELETE FROM api_tokens WHERE id = $1 AND user_id BETWEEN $2 AND $3 \
-            RETURNING (SELECT email FROM admin_users u WHERE u.id = user_id) AS email";
-        let (low, high) = id_range(of);
-        let row = tx.row(sql, params![id, low, high]).await?;
-        if let Some(row) = &row {
-            let email = row.text("email").unwrap_or_default();
-            audit::record(&mut tx, actor, "token.revoke", &email, &format!("token {id}")).await?;
-        }
-        tx.commit().await.map(|()| row.is_some())
+impl TokenRow {
+    /// An expiry that cannot be read shows as long past, as it acts.
+    fn read(row: &Row) -> Result<Self> {
+        Ok(Self {
+            id: row.int("id")?,
+            email: row.text("email")?,
+            name: row.text("name").ok(),
+            scopes: read_scopes(row).unwrap_or_default(),
+            created_at: row.time("created_at").ok(),
+            expires_at: row.optional_time("expires_at").unwrap_or(Some(SystemTime::UNIX_EPOCH)),
+            last_used_at: row.time("last_used_at").ok(),
+        })
     }
 }
 
-/// One user or all, as a range, so that one statement serves both and uses the index.
-pub(super) fn id_range(of: Option<&UserRow>) -> (i64, i64) {
-    of.map_or((i64::MIN, i64::MAX), |user| (user.id, user.id))
+pub(crate) struct CreatedToken {
+    pub id: i64,
+    /// The token itself, which is never seen again.
+    pub secret: Secret,
+}
+
+impl Builtin {
+    /// One user's, or everybody's.
+    pub async fn tokens(&self, of: Option<&UserRow>) -> Result<Vec<TokenRow>> {
+        let rows = match of {
+            Some(user) => {
+                self.db.query(&format!("{SELECT_TOKENS} WHERE t.user_id = $1 ORDER BY t.id"), params![user.id]).await?
+            }
+            None => self.db.query(&format!("{SELECT_TOKENS} ORDER BY t.id"), &[]).await?,
+        };
+        rows.iter().map(TokenRow::read).collect()
+    }
+
+    pub async fn user_of_token(&self, id: i64) -> Result<Option<UserRow>> {
+        let sql =
+            format!("SELECT {USER_COLUMNS} FROM api_tokens t JOIN admin_users u ON u.id = t.user_id WHERE t.id = $1");
+        self.db.query(&sql, params![id]).await?.first().map(UserRow::read).transpose()
+    }
+}
+
+impl Account<'_> {
+    pub async fn create_token(&mut self, new: &NewToken<'_>) -> Result<CreatedToken> {
+        let secret = Secret::generate(new.prefix)?;
+        let scopes = serde_json::Value::from(new.scopes).to_string();
+        self.tx.catch_up_ids("api_tokens").await?;
+        let sql = "INSERT INTO api_tokens (user_id, token_hash, scopes, name, expires_at) \
+            VALUES ($1, $2, $3, $4, $5) RETURNING id";
+        let values = params![self.login.user.id, &secret.digest(), &*scopes, new.name, new.expires_at];
+        let row = self.tx.db.row(sql, values).await?;
+        let id = row.ok_or_else(|| Error::new("the token was not stored"))?.int("id")?;
+        self.record("token.create", &format!("token {id}, scopes {scopes}")).await?;
+        Ok(CreatedToken { id, secret })
+    }
+
+    pub async fn revoke_token(&mut self, id: i64) -> Result<Removal> {
+        let sql = "DELETE FROM api_tokens WHERE user_id = $1 AND id = $2 RETURNING 1";
+        if self.tx.db.row(sql, params![self.login.user.id, id]).await?.is_none() {
+            return Ok(Removal::NotFound);
+        }
+        self.record("token.revoke", &format!("token {id}")).await?;
+        Ok(Removal::Removed)
+    }
 }

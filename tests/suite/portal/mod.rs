@@ -5,6 +5,7 @@ mod browser;
 mod chromium;
 mod people;
 mod released;
+mod return_address;
 mod second_factor;
 mod sign_in;
 mod throttle;

@@ -1,0 +1,28 @@
+//! Who may call a page.
+//!
+//! A page takes one of these types as its first argument. Their fields are private, so only `admit` can make one,
+//! and only they can begin a transaction for a person. The store then checks the same proof again, under a lock.
+//!
+//! | Guard | The caller has shown |
+//! |---|---|
+//! | [`Anonymous`] | nothing |
+//! | [`Invited`] | an invitation link |
+//! | [`AwaitingCode`], [`Enrolling`] | their password, a moment ago |
+//! | [`SignedIn`] | a session cookie |
+//! | [`Owner`] | an owner's session cookie |
+
+mod anonymous;
+mod caller;
+mod owner;
+mod reauthenticate;
+mod signed_in;
+mod ticket;
+
+pub(super) use self::{
+    anonymous::Anonymous,
+    caller::Caller,
+    owner::Owner,
+    reauthenticate::reauthenticate,
+    signed_in::SignedIn,
+    ticket::{AwaitingCode, Enrolling, Invited},
+};

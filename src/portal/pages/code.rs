@@ -1,0 +1,45 @@
+//! `/_auth/code`: the second factor of a sign-in.
+
+use askama::Template;
+use http::StatusCode;
+
+use crate::{
+    portal::{
+        error::{FormError, Page, PageError},
+        guards::{AwaitingCode, Caller},
+        response::redirect,
+        session,
+        throttle::{Attempt, Counter, Refund},
+        totp,
+        view::View,
+    },
+    store::builtin::Redeemed,
+};
+
+#[derive(Template)]
+#[template(path = "code.html")]
+struct CodePage<'a> {
+    view: &'a View<'a>,
+    return_to: String,
+}
+
+pub(in crate::portal) async fn show(caller: &AwaitingCode<'_>, error: Option<FormError>) -> Page {
+    let view = &View::new(caller, error);
+    view.render(&CodePage { view, return_to: caller.visit().return_to() })
+}
+
+pub(in crate::portal) async fn submit(caller: &AwaitingCode<'_>) -> Page {
+    let (visit, login) = (caller.visit(), caller.login());
+    let code = totp::read_code(visit, login)?;
+    let attempt = Attempt::start(visit, vec![Counter::code(&login.user)], "code").await?;
+    if let Some(code) = code {
+        let mut account = caller.redeem_and_begin().await?;
+        if account.redeem_code(&code).await? == Redeemed::Accepted {
+            session::start(visit, account).await?;
+            attempt.refund(visit, Refund::WasRight).await?;
+            return Ok(redirect(&visit.return_to()));
+        }
+    }
+    visit.log_sign_in("wrong code", Some(login));
+    Err(PageError::form(StatusCode::UNAUTHORIZED, "code", "That code is wrong or has been used. Try the next one."))
+}

@@ -1,0 +1,12 @@
+//! One file for each page, with `show` for a GET and `submit` for a POST. Their first argument says who may call them.
+
+pub(super) mod account;
+pub(super) mod audit;
+pub(super) mod code;
+pub(super) mod enrol;
+pub(super) mod invite;
+mod link;
+pub(super) mod people;
+pub(super) mod person;
+pub(super) mod sign_in;
+pub(super) mod sign_out;

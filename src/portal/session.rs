@@ -1,0 +1,63 @@
+//! From a first factor to a session, by way of the second factor where there is one, and out again.
+
+use super::{
+    cookies::{DEVICE, RETURN, STEP},
+    error::{Page, PageResult},
+    paths::{CODE, SECOND_FACTOR, returning_to},
+    response::redirect,
+    throttle::device_mark,
+    visit::Visit,
+};
+use crate::{
+    credential::Digest,
+    store::builtin::{Account, Purpose, Removal},
+};
+
+/// Commits, and sends the person to whatever comes next.
+pub(super) async fn after_first_factor(visit: &Visit<'_>, account: Account<'_>, return_to: &str) -> Page {
+    if account.login().has_second_factor() {
+        go_to_step(visit, account, Purpose::GiveCode, return_to).await
+    } else if visit.role_needs_second_factor(account.login()) {
+        go_to_step(visit, account, Purpose::Enrol, return_to).await
+    } else {
+        start(visit, account).await?;
+        Ok(redirect(return_to))
+    }
+}
+
+/// Commits, with a ticket for the page that asks for a code or sets up an authenticator.
+pub(super) async fn go_to_step(visit: &Visit<'_>, mut account: Account<'_>, step: Purpose, return_to: &str) -> Page {
+    let ticket = account.issue_ticket(step, STEP.lifetime).await?;
+    account.commit().await?;
+    visit.cookies.set(STEP, ticket.expose());
+    let page = if step == Purpose::Enrol { SECOND_FACTOR } else { CODE };
+    Ok(redirect(&returning_to(page, return_to)))
+}
+
+/// Commits, with a session. Its cookie is always a new one, and those that the browser came with end.
+pub(super) async fn start(visit: &Visit<'_>, mut account: Account<'_>) -> PageResult<()> {
+    let login = account.login().clone();
+    let cookie = account.create_session(visit.config.session.lifetime).await?;
+    account.commit().await?;
+    end_presented(visit).await?;
+    visit.cookies.set_session(&cookie);
+    visit.cookies.set(DEVICE, &device_mark(&visit.services.key, &login));
+    visit.cookies.clear(STEP);
+    visit.cookies.clear(RETURN);
+    visit.log_sign_in("signed in", Some(&login));
+    Ok(())
+}
+
+/// Ends the sessions whose cookies came with this request.
+pub(super) async fn end_presented(visit: &Visit<'_>) -> PageResult<()> {
+    let mut ended_any = false;
+    for cookie in visit.cookies.sessions() {
+        if let Removal::Removed = visit.store.end_presented_session(&Digest::of(cookie)).await? {
+            ended_any = true;
+        }
+    }
+    if ended_any {
+        visit.wait_for_replicas().await;
+    }
+    Ok(())
+}

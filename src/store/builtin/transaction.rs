@@ -1,0 +1,229 @@
+//! The one way to change an account.
+//!
+//! Every change is a method of [`Account`] or [`Transaction`], and only this file can make either. For a person it
+//! first locks their row and reads their credential again. So a change cannot commit after its actor has been
+//! disabled, demoted or signed out, however long the page took to check their password.
+//!
+//! SQLite has one writer at a time. On Postgres, a user's row in `admin_users` is the lock for all of their rows.
+
+use std::time::SystemTime;
+
+use super::{
+    handle::Builtin,
+    logins::{self, Login, Purpose},
+    users::{Email, UserRow},
+};
+use crate::{
+    credential::Digest,
+    error::{Result, bail},
+    policy::role,
+    store::db::{Lease, params},
+};
+
+/// Where a person is, so that they can tell their sessions apart.
+#[derive(Clone, Default)]
+pub(crate) struct Device {
+    pub address: Option<String>,
+    pub user_agent: Option<String>,
+}
+
+/// A person at the pages, as they were when their request arrived.
+pub(crate) struct Actor<'a> {
+    pub login: &'a Login,
+    pub proof: Proof,
+    pub device: &'a Device,
+}
+
+/// What an actor has shown.
+#[derive(Clone, Copy)]
+pub(crate) enum Proof {
+    Session(Digest),
+    Ticket(Purpose, Digest),
+    /// Their password, just now.
+    FirstFactor,
+}
+
+#[must_use]
+pub(crate) enum Access<T> {
+    Granted(T),
+    /// The actor's credential has ended, or their role or their ways to sign in have changed.
+    Revoked,
+}
+
+#[must_use]
+pub(crate) enum Removal {
+    Removed,
+    NotFound,
+}
+
+#[must_use]
+pub(crate) enum Target<'a> {
+    Locked(Box<Account<'a>>),
+    Missing,
+    AboveActor,
+}
+
+#[must_use]
+pub(crate) enum NewUser<'a> {
+    Added(Box<Account<'a>>),
+    AlreadyExists,
+}
+
+/// A transaction of an owner or of the operator, who may change other people. Dropping it undoes it.
+pub(crate) struct Transaction<'a> {
+    pub(super) db: Lease<'a>,
+    /// `None` for the operator, who runs the commands. Nothing is forbidden to them.
+    actor: Option<UserRow>,
+    device: Device,
+}
+
+/// A transaction on one user's rows, which are locked. Dropping it undoes it.
+pub(crate) struct Account<'a> {
+    pub(super) tx: Transaction<'a>,
+    /// As it is within this transaction.
+    pub(super) login: Login,
+}
+
+impl Builtin {
+    /// For the commands alone.
+    pub async fn begin_as_operator(&self) -> Result<Transaction<'_>> {
+        Ok(Transaction { db: self.db.begin().await?, actor: None, device: Device::default() })
+    }
+
+    /// For the commands alone.
+    pub async fn account_as_operator(&self, user: &UserRow) -> Result<Account<'_>> {
+        match self.begin_as_operator().await?.lock_account(user.id).await? {
+            Target::Locked(account) => Ok(*account),
+            Target::Missing | Target::AboveActor => bail!("the user {} has just been removed", user.email),
+        }
+    }
+
+    pub async fn begin_on_own_account(&self, actor: &Actor<'_>) -> Result<Access<Account<'_>>> {
+        let mut db = self.db.begin().await?;
+        let Some(login) = lock_actor(&mut db, actor).await? else { return Ok(Access::Revoked) };
+        let tx = Transaction { db, actor: Some(login.user.clone()), device: actor.device.clone() };
+        Ok(Access::Granted(Account { tx, login }))
+    }
+
+    /// For signing out, which even a disabled user may do.
+    pub(super) async fn begin_as_cookie_holder(&self, user: &UserRow) -> Result<Option<Account<'_>>> {
+        let tx = Transaction { db: self.db.begin().await?, actor: Some(user.clone()), device: Device::default() };
+        match tx.lock_account(user.id).await? {
+            Target::Locked(account) => Ok(Some(*account)),
+            Target::Missing | Target::AboveActor => Ok(None),
+        }
+    }
+
+    pub async fn begin_as_owner(&self, actor: &Actor<'_>) -> Result<Access<Transaction<'_>>> {
+        let mut db = self.db.begin().await?;
+        if db.is_postgres() {
+            // Only owners lock two users. They take turns, so that two of them cannot wait for each other.
+            db.query("SELECT pg_advisory_xact_lock(hashtext('admin_auth_owners'))", &[]).await?;
+        }
+        match lock_actor(&mut db, actor).await? {
+            Some(login) if login.user.role >= role::OWNER => {
+                Ok(Access::Granted(Transaction { db, actor: Some(login.user), device: actor.device.clone() }))
+            }
+            _ => Ok(Access::Revoked),
+        }
+    }
+}
+
+/// The actor as they are now, if they still have all that let them in.
+async fn lock_actor(db: &mut Lease<'_>, actor: &Actor<'_>) -> Result<Option<Login>> {
+    let before = actor.login;
+    lock_user(db, before.user.id).await?;
+    let now = match &actor.proof {
+        Proof::Session(session) => {
+            if db.is_postgres() {
+                // An app ends a session without taking its user's lock.
+                db.query("SELECT 1 FROM admin_sessions WHERE id = $1 FOR KEY SHARE", params![session]).await?;
+            }
+            logins::by_session(db, session).await?
+        }
+        Proof::Ticket(purpose, ticket) => logins::by_ticket(db, *purpose, ticket).await?,
+        Proof::FirstFactor => logins::by_id(db, before.user.id).await?,
+    };
+    Ok(now.filter(|now| {
+        now.user.id == before.user.id
+            && !now.user.disabled
+            && now.user.role == before.user.role
+            && now.password_hash == before.password_hash
+            && now.totp_secret == before.totp_secret
+    }))
+}
+
+/// A statement of its own, so that the next one sees all that the previous holder of the lock did.
+async fn lock_user(db: &mut Lease<'_>, id: i64) -> Result<()> {
+    if db.is_postgres() {
+        db.query("SELECT 1 FROM admin_users WHERE id = $1 FOR NO KEY UPDATE", params![id]).await?;
+    }
+    Ok(())
+}
+
+impl<'a> Transaction<'a> {
+    pub async fn lock_account(mut self, id: i64) -> Result<Target<'a>> {
+        lock_user(&mut self.db, id).await?;
+        let Some(login) = logins::by_id(&mut self.db, id).await? else { return Ok(Target::Missing) };
+        if self.actor.as_ref().is_some_and(|actor| login.user.role > actor.role) {
+            return Ok(Target::AboveActor);
+        }
+        Ok(Target::Locked(Box::new(Account { tx: self, login })))
+    }
+
+    pub async fn add_user(mut self, email: &Email, name: &str, role: i64) -> Result<NewUser<'a>> {
+        self.catch_up_ids("admin_users").await?;
+        let sql = "INSERT INTO admin_users (email, name, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING \
+            RETURNING id, email, name, role, disabled";
+        let Some(row) = self.db.row(sql, params![email.as_str(), name.trim(), role]).await? else {
+            return Ok(NewUser::AlreadyExists);
+        };
+        let mut account = Account { tx: self, login: Login::without_credentials(UserRow::read(&row)?) };
+        account.record("user.add", &format!("role {}", role::show(role))).await?;
+        Ok(NewUser::Added(Box::new(account)))
+    }
+
+    /// An app that inserts its own ids leaves Postgres's sequence behind them.
+    pub(super) async fn catch_up_ids(&mut self, table: &str) -> Result<()> {
+        if self.db.is_postgres() {
+            let sql = format!(
+                "SELECT setval(ids, top) \
+                 FROM (SELECT pg_get_serial_sequence('{table}', 'id')::regclass AS ids, max(id) AS top FROM {table}) t \
+                 WHERE top > coalesce(pg_sequence_last_value(ids), 0)"
+            );
+            self.db.query(&sql, &[]).await?;
+        }
+        Ok(())
+    }
+
+    /// The person who acts. `None` for the operator.
+    pub(super) fn actor(&self) -> Option<&UserRow> {
+        self.actor.as_ref()
+    }
+
+    pub(super) fn device(&self) -> &Device {
+        &self.device
+    }
+}
+
+impl Account<'_> {
+    pub fn login(&self) -> &Login {
+        &self.login
+    }
+
+    pub fn user(&self) -> &UserRow {
+        &self.login.user
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        self.tx.db.commit().await
+    }
+
+    /// Adds an entry to the audit trail.
+    pub(super) async fn record(&mut self, action: &str, detail: &str) -> Result<()> {
+        let actor = self.tx.actor.as_ref().map_or("cli", |actor| &actor.email);
+        let sql = "INSERT INTO admin_auth_audit (at, actor, action, email, detail) VALUES ($1, $2, $3, $4, $5)";
+        self.tx.db.query(sql, params![SystemTime::now(), actor, action, &*self.login.user.email, detail]).await?;
+        Ok(())
+    }
+}
