@@ -18,6 +18,8 @@ pub(crate) enum Kind {
     Unreachable,
     /// Postgres could not infer the type of a parameter.
     Untyped,
+    /// Row-level security hides every row, so a query succeeds and finds nothing.
+    HiddenRows,
 }
 
 impl Error {

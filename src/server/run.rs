@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     config::Config,
-    error::{Context, Result},
+    error::{Context, Kind, Result},
     store::DEADLINE,
     task::Task,
 };
@@ -114,6 +114,7 @@ async fn check_sources(server: &Server) {
     for source in &server.app().gate.identity.stores.sources {
         match source.source.check().await {
             Ok(warnings) => warnings.iter().for_each(|warning| tracing::warn!("{warning}")),
+            Err(error) if error.kind == Kind::HiddenRows => tracing::error!("{error}"),
             Err(error) => tracing::error!("{error}; checks that need this source get 503"),
         }
     }

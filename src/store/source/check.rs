@@ -6,7 +6,7 @@ use super::{
     row::{OUTPUTS, check_columns},
 };
 use crate::{
-    error::{Result, bail, nearest},
+    error::{Error, Kind, Result, bail, nearest},
     store::db::{Class, Lease, Shape, stray_log_file},
 };
 
@@ -76,7 +76,8 @@ async fn check_row_security(tx: &mut Lease<'_>) -> Result<Vec<String>> {
         }
         let fix = format!("run CREATE POLICY admin_auth_reads ON {name} FOR SELECT TO \"{role}\" USING (true)");
         if table.flag("has_rows")? {
-            bail!("row-level security leaves the role {role} no row of {name} to see: {fix}");
+            let message = format!("row-level security leaves the role {role} no row of {name} to see: {fix}");
+            return Err(Error::of_kind(Kind::HiddenRows, message));
         }
         warnings.push(format!(
             "row-level security applies to {name}, which is empty so far: unless a policy lets {role} read it, {fix}"

@@ -102,6 +102,40 @@ fn reading_an_apps_file_leaves_nothing_that_stops_its_writes() {
 }
 
 #[test]
+fn an_app_that_closes_its_file_after_every_write_is_never_disturbed() {
+    if !is_root() {
+        return;
+    }
+    let (app, reader) = app_and_reader("");
+    std::thread::scope(|scope| {
+        let writes = scope.spawn(|| {
+            for number in 0..60 {
+                succeeds(&mut as_user(&app, APP, &format!("user add user{number}@example.com --role viewer")));
+            }
+        });
+        while !writes.is_finished() {
+            succeeds(&mut as_user(&reader, SIDECAR, "check"));
+            assert!(!has_file_of_the_sidecar(&app));
+        }
+    });
+}
+
+#[test]
+fn a_switch_to_wal_mode_under_our_connection_leaves_nothing_either() {
+    if !is_root() {
+        return;
+    }
+    let (app, reader) = app_and_reader("");
+    app.db.run("PRAGMA journal_mode = DELETE");
+    let sidecar = Sidecar::start(&mut as_user(&reader, SIDECAR, "serve"));
+    sidecar.verify().header("X-Key", ANN).send().allows(ANN);
+    succeeds(&mut as_user(&app, APP, "user disable ann@example.com"));
+    assert_eq!(sidecar.verify().header("X-Key", ANN).send().status, 401);
+    assert!(!has_file_of_the_sidecar(&app));
+    succeeds(&mut as_user(&app, APP, "user enable ann@example.com"));
+}
+
+#[test]
 fn touch_waits_until_the_app_has_its_file_open() {
     if !is_root() {
         return;

@@ -1,7 +1,7 @@
 //! One SQLite connection, which never leaves an app with log files that it cannot write.
 
 use std::{
-    os::unix::{ffi::OsStrExt, fs::MetadataExt},
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     sync::{
         Arc,
@@ -11,21 +11,20 @@ use std::{
 };
 
 use futures_util::TryStreamExt;
-use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use sqlx::{
     AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row as _, SqlSafeStr, Statement, TypeInfo,
     ValueRef,
     sqlite::{SqliteConnectOptions, SqliteConnection, SqliteRow},
 };
 
-use super::log_files::{Files, LogState};
+use super::{
+    guest::{self, Opening},
+    log_files::{Files, LogState},
+};
 use crate::{
     store::db::value::{Param, Row, Value},
     time::iso_millis,
 };
-
-/// Longer than a tick of the clock that stamps files, so that a later write gets another time.
-const CLOCK_TICK: Duration = Duration::from_millis(12);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::store::db) enum Mode {
@@ -38,7 +37,7 @@ pub(in crate::store::db) enum Mode {
 enum Condition {
     /// SQLite's locks see to everything.
     None,
-    /// We may not create log files. That happens if the app closes the database just as we open it.
+    /// We may not create log files. SQLite does so unasked if the app switches to WAL mode under our connection.
     NoLogCreated,
     /// The file is read without a log and without locks, so nobody may have opened or written it meanwhile.
     Unchanged(LogState),
@@ -79,16 +78,32 @@ impl Connection {
     pub async fn open(path: &Path, mode: Mode, busy_timeout: Duration) -> sqlx::Result<Self> {
         let file_id = file_id(path).map_err(file_error)?;
         let files = Files::of(path).map_err(file_error)?;
-        let condition = match mode {
-            Mode::AppRead if !files.are_ours_to_create()? => condition_for_reading(&files).await?,
-            Mode::AppWrite if !files.would_suit_the_owner()? && would_create_log(&files).await? => {
-                return Err(sqlx::Error::InvalidArgument(format!(
-                    "writing now would create -wal and -shm files that the app cannot write: {}",
-                    files.run_as_owner()
-                )));
-            }
-            _ => Condition::None,
+        let is_guest = match mode {
+            Mode::Store => false,
+            Mode::AppRead => !files.are_ours_to_create()?,
+            Mode::AppWrite => !files.would_suit_the_owner()?,
         };
+        let mut condition = Condition::None;
+        // Files that an earlier run left are the operator's to remove, since the app may have them open.
+        if is_guest && mode == Mode::AppRead && !files.shut_out_the_owner() {
+            condition = Condition::NoLogCreated;
+        }
+        // It is kept until the new connection has a lock of its own, which setting the pragmas takes.
+        let mut _lock = None;
+        if is_guest {
+            match guest::prepare(&files).await? {
+                Opening::WithoutLog => {}
+                Opening::WithAppsLog(lock) => _lock = Some(lock),
+                Opening::Closed(state) if mode == Mode::AppRead => condition = Condition::Unchanged(state),
+                Opening::WithoutIndex if files.would_suit_the_owner()? => {}
+                Opening::Closed(_) | Opening::WithoutIndex => {
+                    return Err(sqlx::Error::InvalidArgument(format!(
+                        "that would create a -wal or -shm file which the app cannot write: {}",
+                        files.run_as_owner()
+                    )));
+                }
+            }
+        }
         let options = SqliteConnectOptions::new()
             .filename(path)
             .read_only(mode == Mode::AppRead)
@@ -156,51 +171,6 @@ impl Connection {
         *self = Box::pin(Self::open(&self.path, Mode::AppRead, self.busy_timeout)).await?;
         Ok(())
     }
-}
-
-/// Chooses how to read a database whose log files must not be created by us.
-async fn condition_for_reading(files: &Files) -> sqlx::Result<Condition> {
-    let mut waits_for_index = 0;
-    loop {
-        let state = files.log_state()?;
-        match &state {
-            // Files that an earlier run left are the operator's to remove, since the app may have them open.
-            LogState::Present if files.shut_out_the_owner() => return Ok(Condition::None),
-            LogState::Present => return Ok(Condition::NoLogCreated),
-            LogState::Absent(version) => {
-                let was_just_written = version.modified.elapsed().is_ok_and(|age| age < CLOCK_TICK);
-                if !is_in_wal_mode(files).await? {
-                    return Ok(Condition::NoLogCreated);
-                }
-                if !was_just_written {
-                    return Ok(Condition::Unchanged(state));
-                }
-            }
-            LogState::WithoutIndex if waits_for_index < 10 => waits_for_index += 1,
-            LogState::WithoutIndex if files.would_suit_the_owner()? => return Ok(Condition::None),
-            LogState::WithoutIndex => {
-                return Err(sqlx::Error::InvalidArgument(format!(
-                    "it has a -wal file and no -shm file, and the app could not write one that we create: {}",
-                    files.run_as_owner()
-                )));
-            }
-        }
-        tokio::time::sleep(CLOCK_TICK).await;
-    }
-}
-
-async fn would_create_log(files: &Files) -> sqlx::Result<bool> {
-    Ok(files.log_state()? != LogState::Present && is_in_wal_mode(files).await?)
-}
-
-/// With `nolock`, SQLite opens no log, and fails with "cannot open" on a database that needs one.
-async fn is_in_wal_mode(files: &Files) -> sqlx::Result<bool> {
-    let path = percent_encode(files.database.as_os_str().as_bytes(), NON_ALPHANUMERIC);
-    let options = SqliteConnectOptions::new().filename(format!("file:{path}?nolock=1")).read_only(true);
-    let mut probe = options.disable_statement_logging().connect().await?;
-    let answer = probe.execute("PRAGMA schema_version").await;
-    probe.close().await?;
-    Ok(matches!(answer, Err(sqlx::Error::Database(error)) if error.code().as_deref() == Some("14")))
 }
 
 async fn fetch(connection: &mut SqliteConnection, sql: &str, params: &[Param], limit: usize) -> sqlx::Result<Vec<Row>> {

@@ -1,6 +1,7 @@
 //! SQLite.
 
 mod connection;
+mod guest;
 mod log_files;
 
 pub(super) use self::connection::{Connection, Mode};
