@@ -14,12 +14,24 @@ pub struct User {
     pub role: i64,
     /// A disabled user is treated as an unknown one.
     pub disabled: bool,
+    /// For apps that want a short name. Without one, or if it holds `@` or `:`, they get the e-mail.
+    pub username: Option<String>,
+    /// They give the permissions that `[permissions]` lists for `group:NAME`.
+    pub groups: Vec<String>,
 }
 
 impl User {
-    /// An enabled user with no name.
+    /// An enabled user with no name and no groups.
     pub fn new(id: impl ToString, email: impl Into<String>, role: i64) -> Self {
-        Self { id: id.to_string(), email: email.into(), name: String::new(), role, disabled: false }
+        Self {
+            id: id.to_string(),
+            email: email.into(),
+            name: String::new(),
+            role,
+            disabled: false,
+            username: None,
+            groups: Vec::new(),
+        }
     }
 }
 

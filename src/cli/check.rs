@@ -36,14 +36,15 @@ pub(super) async fn run(config: &Config, file: Option<&Path>) -> Result<()> {
             Err(error) => errors.push(error),
         }
     }
-    for warning in warnings {
-        say!("warning: {warning}");
-    }
+    // Errors stand alone. The warnings come once they are fixed.
     if let Some(last) = errors.pop() {
         for error in errors {
             say!("error: {error}");
         }
         bail!("{last}");
+    }
+    for warning in warnings {
+        say!("warning: {warning}");
     }
     let name = file.map_or("the default config (there is no file)".into(), |file| file.display().to_string());
     let (permissions, rules) = (config.permissions.0.len(), config.rules.all().len());

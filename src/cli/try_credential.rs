@@ -108,13 +108,15 @@ fn report(place: &str, found: Result<Found>, config: &Config) -> Result<bool> {
         Some(fault) => print(plain(&format!("{place}: refused: {fault}")))?,
         None => print(plain(&format!("{place}: passes")))?,
     }
-    if let Some(Record { user, credential, scopes, expires_at }) = record {
-        let held: Vec<_> = config.permissions.held(user.role, scopes.as_deref()).collect();
+    if let Some(Record { user, credential, scopes, expires_at, .. }) = record {
+        let held: Vec<_> = config.permissions.held_by(user.into(), scopes.as_deref()).collect();
         for (key, value) in [
             ("credential", credential.clone()),
             ("user", format!("{} (id {})", user.email, user.id)),
             ("name", user.name.clone()),
             ("role", role::show(user.role)),
+            ("user name", user.username.clone().unwrap_or_default()),
+            ("groups", user.groups.join(", ")),
             ("expires", expires_at.map_or("never".into(), iso)),
             ("scopes", scopes.as_ref().map_or("not limited".into(), |scopes| format!("[{}]", scopes.join(", ")))),
             ("permissions", format!("[{}]", held.join(", "))),

@@ -1,44 +1,45 @@
 //! TOML into validated types, once, at start or reload.
 
+mod apps;
 mod cloudflare;
 mod csrf;
 mod database;
 mod dev_bypass;
 mod file;
+mod permissions;
 mod rules;
 mod server;
 mod session;
 mod sign_in;
 mod sources;
 mod token;
+mod upstream;
 mod values;
 
-use std::{collections::BTreeMap, path::Path};
+use std::path::Path;
 
 use serde::Deserialize;
 use toml::Spanned;
 
-use self::{
-    file::File,
-    values::{Env, Role},
-};
 pub(crate) use self::{
+    apps::App,
     file::read_text,
     server::{Listen, Log, LogFormat, Server},
     session::Session,
     sign_in::{SignIn, checked_key},
+    token::Challenge,
+    upstream::Field,
 };
+use self::{file::File, values::Env};
 use crate::{
     credential::Secret,
     error::{Error, Result},
     identity::{self, dev::DevBypass},
-    policy::{
-        self,
-        permissions::{self, Permissions},
-        requirements::Policy,
-        rules::Rules,
+    policy::{self, permissions::Permissions, requirements::Policy, rules::Rules},
+    store::{
+        db::DatabaseUrl,
+        source::{Carrier, Recipe},
     },
-    store::{db::DatabaseUrl, source::Recipe},
 };
 
 pub(crate) const LISTEN_VARIABLE: &str = "ADMIN_AUTH_LISTEN";
@@ -57,6 +58,8 @@ pub struct Config {
     pub(crate) csrf: policy::csrf::Settings,
     pub(crate) permissions: Permissions,
     pub(crate) rules: Rules,
+    pub(crate) apps: Vec<App>,
+    pub(crate) upstream: upstream::Upstream,
     pub(crate) sources: Vec<Recipe>,
     pub(crate) cloudflare: Option<identity::cloudflare::Settings>,
     /// Present only when both of its environment gates hold.
@@ -76,7 +79,9 @@ struct Raw {
     session: Option<Spanned<Session>>,
     token: token::Token,
     csrf: csrf::RawCsrf,
-    permissions: BTreeMap<Spanned<String>, Role>,
+    permissions: permissions::RawPermissions,
+    apps: Vec<Spanned<apps::RawApp>>,
+    upstream: upstream::RawUpstream,
     rules: Vec<Spanned<rules::RawRule>>,
     sources: Vec<Spanned<sources::RawSource>>,
     cloudflare_access: Option<Spanned<cloudflare::RawCloudflare>>,
@@ -116,17 +121,21 @@ impl Config {
             (None, None) => None,
         };
 
-        let mut permissions = Permissions::default();
-        for (name, Role(role)) in raw.permissions {
-            file.check(name.clone(), |name| permissions::check_name(&name))?;
-            permissions.0.insert(name.into_inner(), role);
-        }
+        let permissions = permissions::compile(raw.permissions, file)?;
+        let sources = sources::compile(raw.sources, env, file)?;
+        let source_headers = sources.iter().filter_map(|recipe| match &recipe.carrier {
+            Some(Carrier::Header { name, .. }) => Some(name.to_string()),
+            _ => None,
+        });
+        let upstream = raw.upstream.checked(&source_headers.collect::<Vec<_>>(), env, file)?;
         let mut sign_in = file.check_if_present(raw.sign_in, |section| section.checked(database_url.is_some()))?;
         let has_pages = sign_in.as_ref().is_some_and(SignIn::has_pages);
         let key = sign_in.as_mut().and_then(|section| section.key.take());
         Ok(Self {
-            rules: rules::compile(raw.rules, &permissions, file)?,
-            sources: sources::compile(raw.sources, env, file)?,
+            rules: rules::compile(raw.rules, &permissions, &raw.server, file)?,
+            apps: apps::compile(raw.apps, file)?,
+            upstream,
+            sources,
             session: file.check_if_present(raw.session, |section| section.checked(has_pages))?.unwrap_or_default(),
             cloudflare: file.check_if_present(raw.cloudflare_access, cloudflare::RawCloudflare::checked)?,
             dev_bypass: file.check_if_present(raw.dev_bypass, |section| section.checked(env))?.flatten(),

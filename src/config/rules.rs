@@ -1,9 +1,14 @@
 //! `[[rules]]`.
 
+use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{file::File, values::List};
+use super::{
+    file::File,
+    server::{self, Listen, Server},
+    values::List,
+};
 use crate::{
     error::{Error, Result, bail, nearest},
     policy::{
@@ -22,14 +27,20 @@ pub(super) struct RawRule {
     host: Option<Spanned<List>>,
     path: Option<Spanned<List>>,
     methods: Option<Spanned<List>>,
+    networks: Option<Spanned<List>>,
     permission: Option<Spanned<String>>,
     access: Option<Spanned<String>>,
     #[serde(default, deserialize_with = "super::values::some_word")]
     csrf: Option<csrf::Mode>,
 }
 
-pub(super) fn compile(raw: Vec<Spanned<RawRule>>, permissions: &Permissions, file: &File<'_>) -> Result<Rules> {
-    let rules = raw.into_iter().zip(1..).map(|(rule, number)| Place { file, number }.rule(rule, permissions));
+pub(super) fn compile(
+    raw: Vec<Spanned<RawRule>>,
+    permissions: &Permissions,
+    server: &Server,
+    file: &File<'_>,
+) -> Result<Rules> {
+    let rules = raw.into_iter().zip(1..).map(|(rule, number)| Place { file, number }.rule(rule, permissions, server));
     rules.collect::<Result<_>>().map(Rules::new)
 }
 
@@ -40,7 +51,7 @@ struct Place<'a> {
 }
 
 impl Place<'_> {
-    fn rule(&self, raw: Spanned<RawRule>, permissions: &Permissions) -> Result<Rule> {
+    fn rule(&self, raw: Spanned<RawRule>, permissions: &Permissions, server: &Server) -> Result<Rule> {
         let span = raw.span();
         let raw = raw.into_inner();
         let has_port = |host: &String| {
@@ -53,6 +64,7 @@ impl Place<'_> {
             hosts: self.list(raw.host, HostPattern::parse)?,
             paths: self.list(raw.path, PathPattern::parse)?,
             methods: self.list(raw.methods, method)?,
+            networks: self.list(raw.networks, |text| network(text, server))?,
             access: match (raw.permission, raw.access) {
                 (Some(name), None) => self.check(name, |name| permission(name, permissions))?,
                 (None, Some(word)) => self.check(word, |word| access(&word))?,
@@ -71,7 +83,7 @@ impl Place<'_> {
             .check(value, |value| check(value).map_err(|error| error.context(format_args!("rule {}", self.number))))
     }
 
-    fn list<T>(&self, list: Option<Spanned<List>>, parse: fn(&str) -> Result<T>) -> Result<Vec<T>> {
+    fn list<T>(&self, list: Option<Spanned<List>>, parse: impl Fn(&str) -> Result<T>) -> Result<Vec<T>> {
         let Some(list) = list else { return Ok(Vec::new()) };
         self.check(list, |List(items)| {
             if items.is_empty() {
@@ -89,8 +101,22 @@ fn method(text: &str) -> Result<String> {
     Ok(text.to_ascii_uppercase())
 }
 
+fn network(text: &str, server: &Server) -> Result<IpNet> {
+    let network = server::network(text).map_err(|error| error.context("networks"))?;
+    if server.trusted_proxies.is_empty() && !matches!(server.listen, Listen::Unix(_)) {
+        bail!(
+            "`networks` needs the client's address: set server.trusted_proxies to your proxy's, such as \"127.0.0.1\""
+        );
+    }
+    // A client's IPv4 address is never compared in this spelling, so a rule with it would be skipped.
+    if network.addr().to_canonical() != network.addr() {
+        bail!("networks: {text:?} is an IPv4 network in IPv6 form: write it as IPv4, such as 192.168.0.0/16");
+    }
+    Ok(network)
+}
+
 fn permission(name: String, permissions: &Permissions) -> Result<Access> {
-    if permissions.lowest_role(&name).is_some() {
+    if permissions.holders(&name).is_some() {
         return Ok(Access::Permission(name));
     }
     match nearest(&name, permissions.0.keys().map(String::as_str)) {

@@ -80,10 +80,15 @@ impl Default for Server {
 }
 
 fn networks<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<IpNet>, D::Error> {
-    each(input, |text| match text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)) {
+    each(input, network)
+}
+
+/// An address alone is a network of one.
+pub(super) fn network(text: &str) -> Result<IpNet> {
+    match text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)) {
         Ok(network) => Ok(network),
-        Err(_) => bail!("{text:?} is not an address or a network: write 127.0.0.1 or 172.16.0.0/12"),
-    })
+        Err(_) => bail!("{text:?} is not an address or a network: write 127.0.0.1, 172.16.0.0/12 or 2001:db8::/32"),
+    }
 }
 
 #[derive(Clone, Copy, Default, Deserialize, PartialEq)]

@@ -1,7 +1,10 @@
 //! `[token]`.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Deserializer, de};
 
+use super::values::{some_duration, word};
 use crate::request::is_token;
 
 #[derive(Deserialize)]
@@ -9,11 +12,24 @@ use crate::request::is_token;
 pub(crate) struct Token {
     #[serde(deserialize_with = "prefix")]
     pub prefix: String,
+    #[serde(deserialize_with = "word")]
+    pub challenge: Challenge,
+    /// For new tokens only.
+    #[serde(deserialize_with = "some_duration")]
+    pub max_lifetime: Option<Duration>,
+}
+
+/// The scheme that a 401 offers first.
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Challenge {
+    Bearer,
+    Basic,
 }
 
 impl Default for Token {
     fn default() -> Self {
-        Self { prefix: "sc_pat_".into() }
+        Self { prefix: "sc_pat_".into(), challenge: Challenge::Bearer, max_lifetime: None }
     }
 }
 

@@ -87,7 +87,7 @@ pub(super) fn some_word<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D
     word(input).map(Some)
 }
 
-/// A string, or a list of strings.
+/// One value, or a list of them.
 #[derive(Clone, PartialEq)]
 pub(crate) struct List<T = String>(pub Vec<T>);
 
@@ -107,6 +107,12 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
             }
             fn visit_str<E: de::Error>(self, text: &str) -> Result<Vec<T>, E> {
                 T::deserialize(text.into_deserializer()).map(|one| vec![one])
+            }
+            fn visit_i64<E: de::Error>(self, number: i64) -> Result<Vec<T>, E> {
+                T::deserialize(number.into_deserializer()).map(|one| vec![one])
+            }
+            fn visit_map<A: de::MapAccess<'de>>(self, table: A) -> Result<Vec<T>, A::Error> {
+                T::deserialize(de::value::MapAccessDeserializer::new(table)).map(|one| vec![one])
             }
             fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Vec<T>, A::Error> {
                 Vec::deserialize(de::value::SeqAccessDeserializer::new(items))

@@ -5,15 +5,20 @@ use std::fmt;
 use http::request::Parts;
 
 use super::{
+    credentials, custom_headers,
     decision::{Decision, DecisionLog, Grant},
-    extra_headers, identity_headers,
+    extras, identity_headers,
+    options::Options,
 };
 use crate::{
     config::Config,
     identity::{Authentication, Identity, IdentitySources},
-    policy::{permissions::Caller, requirements::Requirements},
-    refusal::Refusal,
-    request::Request,
+    policy::requirements::Requirements,
+    refusal::{Reason, Refusal},
+    request::{
+        Request,
+        client::{self, Peer},
+    },
     time::Now,
 };
 
@@ -25,22 +30,39 @@ pub struct Gate {
 
 impl Gate {
     /// Judges the request that a proxy sent to `/verify`, or to `/verify/PERMISSION`.
+    ///
+    /// It does not know who connected, so a request that reaches a rule with `networks` is refused.
     pub async fn check(&self, request: &Parts, permission: Option<&str>) -> Decision {
-        self.check_at(request, permission, Now::read()).await
+        self.check_from(Peer::Unknown, request, permission, Now::read()).await
     }
 
-    pub(crate) async fn check_at(&self, parts: &Parts, permission: Option<&str>, now: Now) -> Decision {
-        let request = Request::read(parts, self.config.server.proxy_headers);
+    pub(crate) async fn check_from(&self, peer: Peer, parts: &Parts, permission: Option<&str>, now: Now) -> Decision {
+        let options = Options::of(&parts.uri);
+        let request = self.read(parts, peer, options);
         let mut decision = match &request {
             Ok(request) => self.decide(request, permission, now).await,
-            Err(ambiguous) => Decision::refused(ambiguous.clone()),
+            Err(refusal) => Decision::refused(refusal.clone()),
         };
+        // The verdict stands. What follows only shapes the reply and the log.
+        decision.options = options;
         if let Ok(request) = &request {
             decision.log.method_missing = !request.method_sent;
             decision.log.offers_upgrade = request.offers_upgrade;
         }
-        decision.extra_headers = extra_headers::of(&decision, parts, request.as_ref().ok(), &self.config);
+        decision.extras = extras::of(&decision, &parts.headers, request.as_ref().ok(), &self.config, &self.identity);
         decision
+    }
+
+    fn read<'a>(&self, parts: &'a Parts, peer: Peer, options: Options) -> Result<Request<'a>, Refusal> {
+        let config = &self.config;
+        if config.upstream.hide_credentials && !options.credentials {
+            return Err(credentials::not_asked_for());
+        }
+        let mut request = Request::read(parts, config.server.proxy_headers)?;
+        if config.rules.uses_networks() {
+            request.client = client::proven_address(&parts.headers, peer, &config.server.trusted_proxies);
+        }
+        Ok(request)
     }
 
     async fn decide(&self, request: &Request<'_>, permission: Option<&str>, now: Now) -> Decision {
@@ -60,31 +82,40 @@ impl Gate {
             ..DecisionLog::default()
         };
 
-        // 3. Check CSRF, scope and role.
-        let authorized = identity.and_then(|identity| authorize(identity, &requirements));
-
-        // 4. On a public route, whoever did not get through is let in as nobody.
-        let granted = match authorized {
-            Ok(identity) => Ok(Grant { identity: Some(identity) }),
-            Err(_) if requirements.is_public() => Ok(Grant { identity: None }),
-            Err(refusal) => Err(refusal),
-        };
-
-        // 5. Prepare what the app is told, and make sure that the request does not tell it something else.
-        let verdict = granted.and_then(|grant| {
-            identity_headers::prepare(&grant, &self.config);
-            identity_headers::refuse_forged(&grant, request)?;
-            Ok(grant)
+        // 3. Check CSRF, a token's limits, and each permission.
+        let authorized = identity.and_then(|identity| {
+            requirements.check(&identity.as_caller())?;
+            Ok(identity)
         });
 
-        Decision { verdict, extra_headers: Vec::new(), log }
+        // 4. Let them in. On a public route, whoever did not get through is let in as nobody.
+        let verdict = match authorized {
+            Ok(identity) => self.grant(Some(identity), request, now),
+            Err(refusal) if refusal.reason() == Reason::ProxyMisconfigured => Err(refusal),
+            Err(_) if requirements.is_public() => self.grant(None, request, now),
+            Err(refusal) => Err(self.name_the_cause(refusal, request, now)),
+        };
+        Decision::new(verdict, log)
     }
-}
 
-fn authorize(identity: Identity, requirements: &Requirements<'_>) -> Result<Identity, Refusal> {
-    let record = &identity.entry.record;
-    requirements.check(&Caller { method: identity.method, user: &record.user, scopes: record.scopes.as_deref() })?;
-    Ok(identity)
+    /// Prepares what the app is told, and makes sure that the request does not tell it something else.
+    fn grant(&self, identity: Option<Identity>, request: &Request<'_>, now: Now) -> Result<Grant, Refusal> {
+        let custom_headers = custom_headers::for_request(identity.as_ref(), request, &self.config, now)?;
+        custom_headers::refuse_forged(&custom_headers, request)?;
+        let grant = Grant { identity, custom_headers };
+        identity_headers::prepare(&grant, &self.config);
+        identity_headers::refuse_forged(&grant, request)?;
+        Ok(grant)
+    }
+
+    /// Signing in would not help somebody whose request names its own identity, so they are told that instead.
+    fn name_the_cause(&self, refusal: Refusal, request: &Request<'_>, now: Now) -> Refusal {
+        if refusal.reason() != Reason::Unauthorized {
+            return refusal;
+        }
+        let for_nobody = custom_headers::for_request(None, request, &self.config, now).unwrap_or_default();
+        custom_headers::refuse_forged(&for_nobody, request).err().unwrap_or(refusal)
+    }
 }
 
 impl fmt::Debug for Gate {

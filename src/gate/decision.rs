@@ -4,6 +4,7 @@ use std::fmt;
 
 use http::{HeaderName, HeaderValue};
 
+use super::options::Options;
 use crate::{
     identity::{Identity, Rejections},
     refusal::Refusal,
@@ -14,8 +15,8 @@ use crate::{
 #[must_use]
 pub struct Decision {
     pub(super) verdict: Result<Grant, Refusal>,
-    /// Headers of the reply beside those that follow from the verdict, such as one that clears a dead cookie.
-    pub(super) extra_headers: Vec<(HeaderName, HeaderValue)>,
+    pub(super) extras: Extras,
+    pub(crate) options: Options,
     pub(crate) log: DecisionLog,
 }
 
@@ -25,9 +26,22 @@ impl Decision {
         self.verdict.as_ref()
     }
 
-    pub(super) fn refused(refusal: Refusal) -> Self {
-        Self { verdict: Err(refusal), extra_headers: Vec::new(), log: DecisionLog::default() }
+    pub(super) fn new(verdict: Result<Grant, Refusal>, log: DecisionLog) -> Self {
+        Self { verdict, extras: Extras::default(), options: Options::default(), log }
     }
+
+    pub(super) fn refused(refusal: Refusal) -> Self {
+        Self::new(Err(refusal), DecisionLog::default())
+    }
+}
+
+/// What the reply has beside that which follows from the verdict.
+#[derive(Default)]
+pub(super) struct Extras {
+    /// Such as one that clears a dead cookie.
+    pub headers: Vec<(HeaderName, HeaderValue)>,
+    /// HTML, in the place of a refusal's JSON.
+    pub page: Option<String>,
 }
 
 /// What a check found out on its way, for the log. Nothing here decides anything.
@@ -49,6 +63,8 @@ pub(crate) struct DecisionLog {
 pub struct Grant {
     /// `None` for an anonymous request on a public route.
     pub(super) identity: Option<Identity>,
+    /// What the app is told beside the seven identity headers.
+    pub(super) custom_headers: Vec<(HeaderName, HeaderValue)>,
 }
 
 impl Grant {

@@ -39,6 +39,9 @@ pub(super) fn add_to(headers: &mut HeaderMap, grant: &Grant) {
     for (name, value) in NAMES.iter().zip(prepared(grant).header_values()) {
         headers.insert(name, value);
     }
+    for (name, value) in &grant.custom_headers {
+        headers.insert(name, value.clone());
+    }
 }
 
 /// nginx overwrites the client's identity headers only in a location that inherits the lines which do so. A location
@@ -68,14 +71,13 @@ fn is_from_printed_nginx_file(request: &Request<'_>) -> bool {
 fn values_for(identity: &Identity, permissions: &Permissions) -> PackedValues {
     let user = &identity.entry.record.user;
     let scopes = identity.entry.record.scopes.as_deref();
-    let all_scopes = scopes.unwrap_or_default().iter().map(String::as_str);
     PackedValues::new([
         encode(&user.email, TEXT),
-        encode_list(all_scopes.filter(|scope| !permissions.is_above(scope, user.role))),
+        encode_list(permissions.usable_scopes(user.into(), scopes)),
         encode(&user.id, TEXT),
         encode(&user.name, TEXT),
         user.role.to_string(),
-        encode_list(permissions.held(user.role, scopes)),
+        encode_list(permissions.held_by(user.into(), scopes)),
         identity.method.as_str().into(),
     ])
 }

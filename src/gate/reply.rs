@@ -3,10 +3,10 @@
 use bytes::Bytes;
 use http::{
     HeaderMap, HeaderValue, Response, StatusCode,
-    header::{CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE},
+    header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, WWW_AUTHENTICATE},
 };
 
-use super::{decision::Decision, identity_headers};
+use super::{decision::Decision, identity_headers, refusal_page};
 use crate::refusal::{Reason, Refusal};
 
 impl Decision {
@@ -17,20 +17,40 @@ impl Decision {
 
     /// hyper reads the next request into the map of this reply, so one map can serve a whole connection.
     pub(crate) fn respond_reusing(&self, mut spare: HeaderMap) -> Response<Bytes> {
-        let mut response = match self.verdict() {
+        match self.verdict() {
             Ok(grant) => {
                 spare.clear();
                 identity_headers::add_to(&mut spare, grant);
+                for (name, value) in &self.extras.headers {
+                    spare.append(name, value.clone());
+                }
                 let mut response = Response::new(Bytes::new());
                 *response.headers_mut() = spare;
                 response
             }
-            Err(refusal) => refuse(refusal),
-        };
-        for (name, value) in &self.extra_headers {
-            response.headers_mut().insert(name, value.clone());
+            Err(refusal) => {
+                let mut response = refuse(refusal);
+                for (name, value) in &self.extras.headers {
+                    response.headers_mut().insert(name, value.clone());
+                }
+                if let Some(page) = &self.extras.page {
+                    self.show_page(page, &mut response);
+                }
+                response
+            }
         }
-        response
+    }
+
+    fn show_page(&self, page: &str, response: &mut Response<Bytes>) {
+        *response.body_mut() = Bytes::copy_from_slice(page.as_bytes());
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+        headers.insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static(&refusal_page::CONTENT_SECURITY_POLICY));
+        if self.options.page
+            && let Ok(page) = HeaderValue::from_str(page)
+        {
+            headers.insert("x-auth-page", page);
+        }
     }
 }
 
@@ -50,13 +70,13 @@ pub(crate) fn status(reason: Reason) -> StatusCode {
 
 pub(crate) fn refuse(refusal: &Refusal) -> Response<Bytes> {
     let mut response = error(status(refusal.reason()), refusal.reason().message(), refusal.hint());
-    if let Some(Ok(challenge)) = challenge(refusal).map(HeaderValue::try_from) {
+    if let Some(Ok(challenge)) = bearer_challenge(refusal).map(HeaderValue::try_from) {
         response.headers_mut().insert(WWW_AUTHENTICATE, challenge);
     }
     response
 }
 
-fn challenge(refusal: &Refusal) -> Option<String> {
+pub(super) fn bearer_challenge(refusal: &Refusal) -> Option<String> {
     const REALM: &str = "Bearer realm=\"admin-auth\"";
     match (refusal.reason(), &refusal.scope) {
         (Reason::Unauthorized, _) => Some(REALM.into()),

@@ -11,6 +11,7 @@ use std::sync::Arc;
 pub(crate) use self::lookup::{Rejections, Stores, why_not_live};
 use self::{cloudflare::Cloudflare, dev::DevBypass, lookup::Lookup};
 use crate::{
+    policy::{csrf::Credential, requirements::Caller},
     refusal::{Reason, Refusal},
     request::Request,
     store::Entry,
@@ -22,7 +23,20 @@ use crate::{
 #[derive(Clone)]
 pub(crate) struct Identity {
     pub method: AuthMethod,
+    pub credential: Credential,
     pub entry: Arc<Entry>,
+}
+
+impl Identity {
+    pub fn as_caller(&self) -> Caller<'_> {
+        let record = &self.entry.record;
+        Caller {
+            credential: self.credential,
+            member: (&record.user).into(),
+            scopes: record.scopes.as_deref(),
+            limits: record.limits.as_deref(),
+        }
+    }
 }
 
 /// What came of looking at a request's credentials.
@@ -51,20 +65,20 @@ impl IdentitySources {
     /// The first method that finds somebody wins. One that refuses, or cannot reach its store, ends the search.
     async fn first_identity(&self, request: &Request<'_>, lookup: &mut Lookup<'_>) -> Result<Identity, Refusal> {
         if let Some(entry) = session::authenticate(request, &self.cookie_name, lookup).await? {
-            return Ok(Identity { method: AuthMethod::Session, entry });
+            return Ok(Identity { method: AuthMethod::Session, credential: Credential::Cookie, entry });
         }
-        if let Some(entry) = token::authenticate(request, &self.token_prefix, lookup).await? {
-            return Ok(Identity { method: AuthMethod::Token, entry });
+        if let Some((entry, credential)) = token::authenticate(request, &self.token_prefix, lookup).await? {
+            return Ok(Identity { method: AuthMethod::Token, credential, entry });
         }
         if let Some(cloudflare) = &self.cloudflare
             && let Some(entry) = cloudflare.authenticate(request, lookup).await?
         {
-            return Ok(Identity { method: AuthMethod::Cloudflare, entry });
+            return Ok(Identity { method: AuthMethod::Cloudflare, credential: Credential::Ambient, entry });
         }
         if let Some(bypass) = &self.dev_bypass
             && let Some(entry) = bypass.authenticate(request)
         {
-            return Ok(Identity { method: AuthMethod::Dev, entry });
+            return Ok(Identity { method: AuthMethod::Dev, credential: Credential::Ambient, entry });
         }
         Err(Reason::Unauthorized.into())
     }

@@ -3,7 +3,6 @@
 use crate::{
     refusal::{Reason, Refusal},
     request::{self, Origin, Provenance, Request, list_items},
-    user::AuthMethod,
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
@@ -25,9 +24,28 @@ pub(crate) struct Settings {
     pub trusted_origins: Vec<Origin>,
 }
 
-pub(crate) fn check(request: &Request<'_>, method: AuthMethod, mode: Mode, trusted: &[Origin]) -> Result<(), Refusal> {
-    // A browser never adds a bearer token by itself.
-    if mode == Mode::Off || method == AuthMethod::Token {
+/// How a credential gets into a request.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Credential {
+    /// A program adds it on purpose, as it does a bearer token. No other site can make a browser send it.
+    Explicit,
+    /// Only browsers send it, and by themselves.
+    Cookie,
+    /// Browsers send it by themselves, but programs use it too: Basic, Cloudflare Access and the dev bypass.
+    Ambient,
+}
+
+const FOREIGN_WEBSOCKET: &str =
+    "the WebSocket comes from another origin: list it in csrf.trusted_origins if it is yours";
+const FOREIGN_WRITE: &str = "the write comes from another origin: list it in csrf.trusted_origins if it is yours";
+
+pub(crate) fn check(
+    request: &Request<'_>,
+    credential: Credential,
+    mode: Mode,
+    trusted: &[Origin],
+) -> Result<(), Refusal> {
+    if mode == Mode::Off || credential == Credential::Explicit {
         return Ok(());
     }
     let is_write = is_write(request);
@@ -37,24 +55,30 @@ pub(crate) fn check(request: &Request<'_>, method: AuthMethod, mode: Mode, trust
     let refuse = |hint: &'static str| Err(Reason::Csrf.because(hint));
     let provenance = provenance(request, trusted);
     if request.websocket && provenance == Provenance::Foreign {
-        return refuse("the WebSocket comes from another origin: list it in csrf.trusted_origins if it is yours");
+        return refuse(FOREIGN_WEBSOCKET);
     }
     if !is_write || is_from_script(request, provenance) {
         return Ok(());
     }
-    match (method, mode, provenance) {
-        (AuthMethod::Session, Mode::Header, _) => {
+    match (credential, mode, provenance) {
+        (Credential::Cookie, Mode::Header, _) => {
             refuse("send an X-Requested-With header with writes, or set csrf.mode to origin for plain HTML forms")
         }
-        (_, _, Provenance::Foreign) => {
-            refuse("the write comes from another origin: list it in csrf.trusted_origins if it is yours")
-        }
-        (AuthMethod::Session, _, Provenance::Unknown) => {
+        (_, _, Provenance::Foreign) => refuse(FOREIGN_WRITE),
+        (Credential::Cookie, _, Provenance::Unknown) => {
             refuse("send Origin, Sec-Fetch-Site or X-Requested-With with writes")
         }
-        // The other methods also serve programs, which do not say where they come from.
+        // Programs do not say where they come from.
         (_, _, Provenance::SameOrigin | Provenance::Unknown) => Ok(()),
     }
+}
+
+/// Refuses another site's write or WebSocket, whatever headers it has.
+pub(super) fn refuse_foreign(request: &Request<'_>, trusted: &[Origin]) -> Result<(), Refusal> {
+    if (request.websocket || is_write(request)) && provenance(request, trusted) == Provenance::Foreign {
+        return Err(Reason::Csrf.because(if request.websocket { FOREIGN_WEBSOCKET } else { FOREIGN_WRITE }));
+    }
+    Ok(())
 }
 
 fn is_write(request: &Request<'_>) -> bool {

@@ -1,7 +1,9 @@
 //! What is allowed, as pure functions: no I/O and no clock.
 
 pub(crate) mod csrf;
+pub(crate) mod group;
 mod index;
+pub(crate) mod limits;
 pub(crate) mod pattern;
 pub(crate) mod permissions;
 #[cfg(test)]

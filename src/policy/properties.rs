@@ -4,7 +4,7 @@ use proptest::{collection::vec, prelude::*, sample::select};
 
 use super::{
     pattern::{HostPattern, PathPattern},
-    permissions::{Caller, Permissions},
+    permissions::{Holders, Membership, Permissions},
     rule::{Access, Interpretation, Rule},
     rules::Rules,
     warnings,
@@ -12,7 +12,6 @@ use super::{
 use crate::{
     request::{Family, Request, path},
     seeded::seeded,
-    user::{AuthMethod, User},
 };
 
 /// A rule's host, path and method.
@@ -52,6 +51,7 @@ fn compile(conditions: &[Conditions]) -> Rules {
         names_port: false,
         paths: path.iter().map(|path| PathPattern::parse(path).unwrap()).collect(),
         methods: method.iter().map(ToString::to_string).collect(),
+        networks: Vec::new(),
         access: Access::Deny,
         csrf: None,
     });
@@ -104,7 +104,7 @@ proptest! {
         let segments = plain.split('/').skip(1).map(|segment| path::fold(segment.as_bytes())).collect();
         let folded = path::Reading { segments, ignore_case: true };
         let recased = choices.iter().any(|choice| matches!(choice, 1 | 2 | 4));
-        let caseless = rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &folded })).unwrap().number;
+        let caseless = rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &folded, client: None })).unwrap().number;
         match selected(&rules, to, &spelled) {
             Some(found) => {
                 prop_assert!(found.contains(&literal) || (recased && found.contains(&caseless)), "{spelled}: {found:?}");
@@ -123,7 +123,7 @@ proptest! {
         let (rules, spelled) = (compile(&rules), respell(&plain, &choices, false));
         let mut scanned = Vec::new();
         for reading in path::readings(spelled.as_bytes(), true).unwrap() {
-            scanned.push(rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &reading })).unwrap().number);
+            scanned.push(rules.all().iter().find(|rule| rule.matches(Interpretation { host: to.0, method: to.1, path: &reading, client: None })).unwrap().number);
         }
         let mut indexed = selected(&rules, to, &spelled).unwrap();
         for list in [&mut scanned, &mut indexed] {
@@ -144,19 +144,23 @@ proptest! {
 
     #[test]
     fn a_token_never_holds_a_permission_that_its_user_lacks(
-        table in vec((one_of("a b c admin"), 0..6i64), 0..5),
+        table in vec((one_of("a b c admin"), prop::option::of(0..6i64), vec(one_of("x y z"), 0..2)), 0..5),
         scopes in vec(one_of("a b c admin Admin * unknown").prop_map(String::from), 0..4),
         role in 0..6i64,
+        groups in vec(one_of("x y X").prop_map(String::from), 0..2),
     ) {
-        let table = Permissions(table.into_iter().map(|(name, role)| (name.into(), role)).collect());
-        let held: Vec<_> = table.held(role, Some(&scopes)).collect();
-        let user = User::new(1, "ann@example.com", role);
-        let passes = |name, scopes| {
-            let caller = Caller { method: AuthMethod::Token, user: &user, scopes };
-            table.require_scope(name, &caller).is_ok() && table.require_role(name, &caller).is_ok()
-        };
+        let table = table.into_iter().map(|(name, lowest_role, groups)| {
+            (name.into(), Holders { lowest_role, groups: groups.into_iter().map(String::from).collect() })
+        });
+        let table = Permissions(table.collect());
+        let member = Membership { role, groups: &groups };
+        let held: Vec<_> = table.held_by(member, Some(&scopes)).collect();
+        let passes = |name, scopes| table.require_scope(name, scopes).is_ok() && table.require_holder(name, member).is_ok();
         for name in ["a", "b", "c", "admin", "unknown", ""] {
-            let user_has = table.0.get(name).is_some_and(|lowest| role >= *lowest);
+            let user_has = table.0.get(name).is_some_and(|holders| {
+                holders.lowest_role.is_some_and(|lowest| role >= lowest)
+                    || groups.iter().any(|group| holders.groups.contains(group))
+            });
             let listed = scopes.iter().any(|scope| scope == name || scope == "admin");
             prop_assert_eq!(passes(name, None), user_has);
             prop_assert_eq!(passes(name, Some(&scopes)), user_has && listed);

@@ -2,7 +2,8 @@
 
 use super::{
     csrf,
-    permissions::{Caller, Permissions},
+    limits::TokenLimits,
+    permissions::{Membership, Permissions},
     rule::{Access, Rule},
     rules::Rules,
 };
@@ -17,6 +18,15 @@ pub(crate) struct Policy<'a> {
     pub rules: &'a Rules,
     pub permissions: &'a Permissions,
     pub csrf: &'a csrf::Settings,
+}
+
+/// Who is asking, as far as the policy cares.
+pub(crate) struct Caller<'a> {
+    pub credential: csrf::Credential,
+    pub member: Membership<'a>,
+    /// `None` for a credential that may do all that its user may.
+    pub scopes: Option<&'a [String]>,
+    pub limits: Option<&'a TokenLimits>,
 }
 
 pub(crate) struct Requirements<'a> {
@@ -36,11 +46,19 @@ pub(crate) struct Needed<'a> {
 }
 
 impl<'a> Requirements<'a> {
-    /// Refuses what nobody could pass: a request that no rule matches, or that one denies.
+    /// Refuses what nobody could pass: a request that no rule matches or that one denies, and another site's
+    /// write to a route that is public for some networks only.
     pub fn of(policy: Policy<'a>, request: &'a Request<'a>, permission: Option<&'a str>) -> Result<Self, Refusal> {
         let rules = policy.rules.select(request)?;
         if let Some(rule) = rules.iter().find(|rule| rule.access == Access::Deny) {
             return Err(Reason::Forbidden.because("a rule denies this request").by_rule(Some(rule.number)));
+        }
+        for rule in rules.iter().filter(|rule| rule.access == Access::Public && !rule.networks.is_empty()) {
+            // The address is all the credential there is, and any website can use a browser that has it.
+            if rule.csrf.unwrap_or(policy.csrf.mode) != csrf::Mode::Off {
+                let checked = csrf::refuse_foreign(request, &policy.csrf.trusted_origins);
+                checked.map_err(|refusal| refusal.by_rule(Some(rule.number)))?;
+            }
         }
         Ok(Self { policy, request, rules, permission })
     }
@@ -59,18 +77,25 @@ impl<'a> Requirements<'a> {
         self.rules.iter().all(|rule| rule.access == Access::Public)
     }
 
-    /// CSRF first, then scope and role for each permission.
+    /// CSRF, then a token's limits, then the scope and the role or group for each permission.
     pub fn check(&self, caller: &Caller<'_>) -> Result<(), Refusal> {
         for mode in self.csrf_modes() {
-            csrf::check(self.request, caller.method, mode, &self.policy.csrf.trusted_origins)?;
+            csrf::check(self.request, caller.credential, mode, &self.policy.csrf.trusted_origins)?;
+        }
+        if let Some(limits) = caller.limits {
+            limits.check(self.request)?;
         }
         // A missing scope is named before a low role, whichever permission each belongs to.
         let permissions = self.policy.permissions;
         for needed in self.needed() {
-            permissions.require_scope(needed.permission, caller).map_err(|refusal| refusal.by_rule(needed.rule))?;
+            permissions
+                .require_scope(needed.permission, caller.scopes)
+                .map_err(|refusal| refusal.by_rule(needed.rule))?;
         }
         for needed in self.needed() {
-            permissions.require_role(needed.permission, caller).map_err(|refusal| refusal.by_rule(needed.rule))?;
+            permissions
+                .require_holder(needed.permission, caller.member)
+                .map_err(|refusal| refusal.by_rule(needed.rule))?;
         }
         Ok(())
     }

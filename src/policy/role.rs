@@ -23,3 +23,11 @@ pub(crate) fn show(role: i64) -> String {
         None => role.to_string(),
     }
 }
+
+/// `editor`, or the bare number where it has no name.
+pub(crate) fn name(role: i64) -> String {
+    match NAMED.iter().find(|(_, number)| *number == role) {
+        Some((name, _)) => (*name).into(),
+        None => role.to_string(),
+    }
+}

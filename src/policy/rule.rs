@@ -1,6 +1,8 @@
 //! One rule: which requests it matches, and what it asks of them.
 
-use std::fmt;
+use std::{fmt, net::IpAddr};
+
+use ipnet::IpNet;
 
 use super::{
     csrf,
@@ -16,7 +18,7 @@ pub(crate) enum Access {
     Deny,
 }
 
-/// An empty list of hosts, paths or methods matches any.
+/// An empty list of hosts, paths, methods or networks matches any.
 #[derive(Clone)]
 pub(crate) struct Rule {
     /// Counted from 1, in the order of the file.
@@ -27,6 +29,7 @@ pub(crate) struct Rule {
     pub names_port: bool,
     pub paths: Vec<PathPattern>,
     pub methods: Vec<String>,
+    pub networks: Vec<IpNet>,
     pub access: Access,
     pub csrf: Option<csrf::Mode>,
 }
@@ -38,6 +41,8 @@ pub(crate) struct Interpretation<'a> {
     pub host: &'a str,
     pub method: &'a str,
     pub path: &'a Reading<'a>,
+    /// `None` where it is not known.
+    pub client: Option<IpAddr>,
 }
 
 pub(super) fn any_or_empty<T>(list: &[T], test: impl Fn(&T) -> bool) -> bool {
@@ -49,6 +54,8 @@ impl Rule {
         self.matches_method(request.method)
             && any_or_empty(&self.hosts, |host| host.matches(request.host))
             && any_or_empty(&self.paths, |path| path.matches(request.path))
+            // An unknown address never skips a rule. Whoever selects the rule must then refuse the request.
+            && any_or_empty(&self.networks, |network| request.client.is_none_or(|client| network.contains(&client)))
     }
 
     /// Apps answer a HEAD as they do a GET.

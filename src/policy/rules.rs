@@ -10,6 +10,9 @@ use crate::{
     request::{Part, Request, path},
 };
 
+const CLIENT_UNKNOWN: &str = "a rule needs the client's address, which is not known: the proxy must send \
+    X-Forwarded-For, and server.trusted_proxies must list the proxies and no client";
+
 #[derive(Default)]
 pub(crate) struct Rules {
     list: Vec<Rule>,
@@ -17,6 +20,7 @@ pub(crate) struct Rules {
     uses_host: bool,
     uses_path: bool,
     uses_method: bool,
+    uses_networks: bool,
     /// Whether a path has a capital letter.
     has_case: bool,
 }
@@ -28,6 +32,7 @@ impl Rules {
             uses_host: list.iter().any(|rule| !rule.hosts.is_empty()),
             uses_path: list.iter().any(|rule| !rule.paths.is_empty()),
             uses_method: list.iter().any(|rule| !rule.methods.is_empty()),
+            uses_networks: list.iter().any(|rule| !rule.networks.is_empty()),
             has_case: list.iter().flat_map(|rule| &rule.paths).any(PathPattern::has_case),
             list,
         }
@@ -45,6 +50,10 @@ impl Rules {
         self.uses_path
     }
 
+    pub fn uses_networks(&self) -> bool {
+        self.uses_networks
+    }
+
     /// The first match for each interpretation of the request, which must pass them all. It is empty only when
     /// there are no rules.
     pub fn select(&self, request: &Request<'_>) -> Result<Vec<&Rule>, Refusal> {
@@ -53,6 +62,9 @@ impl Rules {
             let Some(rule) = self.first_match(interpretation) else {
                 return Err(Reason::Forbidden.because("no rule matches this request"));
             };
+            if !rule.networks.is_empty() && request.client.is_none() {
+                return Err(Reason::ProxyMisconfigured.because(CLIENT_UNKNOWN).by_rule(Some(rule.number)));
+            }
             if !selected.iter().any(|known| known.number == rule.number) {
                 selected.push(rule);
             }
@@ -80,7 +92,7 @@ impl Rules {
         let host = request.host.as_ref().map_or("", |host| &host.name);
         for path in &self.readings(request.path().unwrap_or(b"/"))? {
             for method in request.methods() {
-                visit(Interpretation { host, method, path })?;
+                visit(Interpretation { host, method, path, client: request.client })?;
             }
         }
 
@@ -92,7 +104,7 @@ impl Rules {
             for spelling in destination.paths() {
                 for path in &self.readings(spelling)? {
                     for host in std::iter::once(host).chain(other_host) {
-                        visit(Interpretation { host, method: "PUT", path })?;
+                        visit(Interpretation { host, method: "PUT", path, client: request.client })?;
                     }
                 }
             }

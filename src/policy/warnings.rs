@@ -1,6 +1,11 @@
 //! Rules that cannot do what they seem to say. Nothing here takes part in a check.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::{IpAddr, Ipv4Addr},
+};
+
+use ipnet::IpNet;
 
 use super::{
     pattern::{HostPattern, PathPattern},
@@ -51,13 +56,19 @@ fn about_hidden(rule: &Rule, rules: &Rules) -> Option<String> {
         for path in each_or_any(&rule.paths) {
             for method in each_or_any(&rule.methods) {
                 let mut earlier_rules = rules.all().iter().take(rule.number - 1);
-                let earlier = earlier_rules.find(|earlier| covers(earlier, host, path, method))?;
+                let earlier = earlier_rules
+                    .find(|earlier| covers_networks(earlier, rule) && covers(earlier, host, path, method))?;
                 hiding.insert(earlier.number, earlier.to_string());
             }
         }
     }
     let hiding: Vec<String> = hiding.into_values().collect();
     Some(format!("{rule} can never match: it is hidden by {}; move it up", hiding.join(" and ")))
+}
+
+fn covers_networks(wide: &Rule, narrow: &Rule) -> bool {
+    let is_covered = |network| wide.networks.iter().any(|ours| ours.contains(network));
+    wide.networks.is_empty() || (!narrow.networks.is_empty() && narrow.networks.iter().all(is_covered))
 }
 
 /// Whether a rule matches all requests of one host, path and method; `None` stands for any.
@@ -75,10 +86,10 @@ fn covers(rule: &Rule, host: Option<&HostPattern>, path: Option<&PathPattern>, m
 fn about_weaker_posts(rules: &Rules, permissions: &Permissions) -> Vec<String> {
     let mut reported = BTreeSet::new();
     let mut warnings = Vec::new();
-    for (host, example) in example_requests(rules) {
+    for (host, example, client) in example_requests(rules) {
         let Ok(readings) = path::readings(example.as_bytes(), false) else { continue };
         let Some(path) = readings.first() else { continue };
-        let rule_for = |method| rules.first_match(Interpretation { host: &host, method, path });
+        let rule_for = |method| rules.first_match(Interpretation { host: &host, method, path, client: Some(client) });
         let Some(post) = rule_for("POST") else { continue };
         for method in ["PUT", "PATCH", "DELETE"] {
             if let Some(other) = rule_for(method)
@@ -95,8 +106,8 @@ fn about_weaker_posts(rules: &Rules, permissions: &Permissions) -> Vec<String> {
     warnings
 }
 
-/// A host and a path for each pattern of each rule.
-fn example_requests(rules: &Rules) -> BTreeSet<(String, String)> {
+/// A host, a path and a client's address for each pattern of each rule.
+fn example_requests(rules: &Rules) -> BTreeSet<(String, String, IpAddr)> {
     let mut examples = BTreeSet::new();
     for rule in rules.all() {
         for host in each_or_any(&rule.hosts) {
@@ -107,7 +118,8 @@ fn example_requests(rules: &Rules) -> BTreeSet<(String, String)> {
                     None => String::new(),
                 };
                 let path = path.map_or("/*", |path| &path.text).replace("**", "x").replace('*', "x");
-                examples.insert((host, path));
+                let client = rule.networks.first().map_or(Ipv4Addr::UNSPECIFIED.into(), IpNet::network);
+                examples.insert((host, path, client));
             }
         }
     }
@@ -123,7 +135,10 @@ fn is_weaker(ours: &Access, theirs: &Access, permissions: &Permissions) -> bool 
         (Access::Authenticated, Access::Permission(_)) => true,
         // With the same role, a token may still have one scope and not the other.
         (Access::Permission(ours), Access::Permission(theirs)) => {
-            ours != theirs && permissions.lowest_role(ours) <= permissions.lowest_role(theirs)
+            let lowest_role = |name| permissions.holders(name).and_then(|holders| holders.lowest_role);
+            let needs_higher_role =
+                lowest_role(ours).zip(lowest_role(theirs)).is_some_and(|(ours, theirs)| ours > theirs);
+            ours != theirs && !needs_higher_role
         }
     }
 }

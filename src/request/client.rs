@@ -32,3 +32,31 @@ pub(crate) fn address(headers: &HeaderMap, peer: IpAddr, trusted: &[IpNet]) -> I
     }
     client
 }
+
+/// Who connected to the sidecar.
+#[derive(Clone, Copy)]
+pub(crate) enum Peer {
+    Tcp(IpAddr),
+    /// Whoever may open the socket is a proxy.
+    UnixSocket,
+    /// The gate is used as a library.
+    Unknown,
+}
+
+/// The client's address, for a decision: the last entry of `X-Forwarded-For` that is not a trusted proxy's.
+/// Unlike [`address`], it is never a proxy's own, which might well be inside a network that a rule lets in.
+pub(crate) fn proven_address(headers: &HeaderMap, peer: Peer, trusted: &[IpNet]) -> Option<IpAddr> {
+    let is_trusted = |address: &IpAddr| trusted.iter().any(|network| network.contains(address));
+    match peer {
+        Peer::Tcp(address) if is_trusted(&address) => {}
+        Peer::UnixSocket => {}
+        Peer::Tcp(_) | Peer::Unknown => return None,
+    }
+    for entry in forwarded_for(headers) {
+        let address = entry?;
+        if !is_trusted(&address) {
+            return Some(address);
+        }
+    }
+    None
+}

@@ -19,6 +19,25 @@ pub(crate) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator
         .take(MAX_TRIED)
 }
 
+/// All cookies on one line, as they came, but for any of this name.
+pub(crate) fn without(headers: &HeaderMap, name: Option<&String>) -> Vec<u8> {
+    let is_kept = |pair: &&[u8]| name.is_none_or(|name| value_if_named(pair, name).is_none());
+    let mut kept_lines = Vec::new();
+    for line in headers.get_all(COOKIE) {
+        let mut kept_pairs = Vec::new();
+        for pair in line.as_bytes().split(|&byte| byte == b';') {
+            // It is also removed after a comma, where Envoy has joined two lines.
+            let kept_parts: Vec<_> = pair.split(|&byte| byte == b',').filter(is_kept).collect();
+            if !kept_parts.is_empty() {
+                kept_pairs.push(kept_parts.join(&b','));
+            }
+        }
+        kept_lines.push(kept_pairs.join(&b';').trim_ascii().to_vec());
+    }
+    kept_lines.retain(|line| !line.is_empty());
+    kept_lines.join(&b"; "[..])
+}
+
 /// Browsers accept such a cookie over HTTPS only, and a `__Host-` one only from the host that it is for.
 pub(crate) fn has_secure_prefix(name: &str) -> bool {
     let starts_with = |prefix: &str| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));

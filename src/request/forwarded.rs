@@ -1,11 +1,13 @@
 //! The client's request, as the proxy describes it. What could be read in two ways is refused.
 
+use std::net::IpAddr;
+
 use http::{HeaderMap, header, request::Parts};
 
 use super::{
     destination::Destination,
     family::{Family, Part},
-    header::{Single, is_spelling_of, is_tls},
+    header::{Single, accepts_html, is_spelling_of, is_tls},
     host::{Host, split_url},
     method::{self, Method},
 };
@@ -36,6 +38,8 @@ pub(crate) struct Request<'a> {
     /// The check's own `Host`, only when nothing suggests that a proxy asked.
     own_host: Option<Host<'a>>,
     pub https: bool,
+    /// Set only where a rule needs it, and a trusted proxy has reported it.
+    pub client: Option<IpAddr>,
     pub origin: Single<'a>,
     pub websocket: bool,
     /// Whether the client asks to switch to a protocol other than WebSocket.
@@ -123,6 +127,7 @@ impl<'a> Request<'a> {
             host: host.map(read_host).transpose()?,
             own_host: if scan.proxied { None } else { Single::of(headers, header::HOST).value().and_then(Host::parse) },
             https,
+            client: None,
             origin: scan.origin,
             websocket: scan.websocket,
             offers_upgrade: scan.offers_upgrade,
@@ -164,16 +169,16 @@ impl<'a> Request<'a> {
 
     /// Whether a person's browser is loading a page, as opposed to a script asking for one.
     pub fn is_page_load(&self) -> bool {
-        self.accepts_html()
+        accepts_html(self.headers)
             && matches!(&*self.method, "GET" | "HEAD")
             && self.headers.get("sec-fetch-mode").is_none_or(|mode| mode == "navigate")
             && !self.websocket
     }
 
-    fn accepts_html(&self) -> bool {
-        const HTML: &[u8] = b"text/html";
-        let names_html = |accept: &[u8]| accept.windows(HTML.len()).any(|window| window.eq_ignore_ascii_case(HTML));
-        self.headers.get_all(header::ACCEPT).iter().any(|accept| names_html(accept.as_bytes()))
+    pub fn is_from_browser(&self) -> bool {
+        let agent = self.headers.get(header::USER_AGENT);
+        self.headers.contains_key("sec-fetch-site")
+            || agent.is_some_and(|agent| agent.as_bytes().starts_with(b"Mozilla/"))
     }
 }
 

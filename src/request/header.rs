@@ -1,6 +1,9 @@
 //! Small facts about header names and values.
 
-use http::HeaderMap;
+use http::{
+    HeaderMap,
+    header::{ACCEPT, UPGRADE_INSECURE_REQUESTS},
+};
 
 /// A header that means something only when it comes once.
 #[derive(Clone, Copy, Default)]
@@ -44,6 +47,19 @@ pub(crate) fn list_items(value: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// Whether the proxy says that the client came over TLS.
 pub(crate) fn is_https(headers: &HeaderMap) -> bool {
     headers.get("x-forwarded-proto").is_some_and(|scheme| is_tls(scheme.as_bytes()))
+}
+
+/// Whether a person will look at the reply: their browser is loading a page, or sending a form.
+pub(crate) fn is_navigation(headers: &HeaderMap) -> bool {
+    // Over plain HTTP, browsers send no `Sec-Fetch-Mode`.
+    headers.get("sec-fetch-mode").is_some_and(|mode| mode == "navigate")
+        || (headers.contains_key(UPGRADE_INSECURE_REQUESTS) && accepts_html(headers))
+}
+
+pub(super) fn accepts_html(headers: &HeaderMap) -> bool {
+    const HTML: &[u8] = b"text/html";
+    let names_html = |accept: &[u8]| accept.windows(HTML.len()).any(|window| window.eq_ignore_ascii_case(HTML));
+    headers.get_all(ACCEPT).iter().any(|accept| names_html(accept.as_bytes()))
 }
 
 /// In a chain of proxies, the first scheme in the list is the client's.

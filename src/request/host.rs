@@ -100,7 +100,7 @@ pub(crate) fn split_url(url: &[u8]) -> Option<(&[u8], &[u8], &[u8])> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Origin {
     scheme: Vec<u8>,
-    host: Host<'static>,
+    pub host: Host<'static>,
 }
 
 impl Origin {
@@ -120,6 +120,16 @@ impl Origin {
     pub fn parse_typed(text: &str) -> Option<Self> {
         let (scheme, host) = text.trim().trim_end_matches('/').split_once("://")?;
         Self::parse(format!("{scheme}://{}", Host::parse_typed(host)?).as_bytes())
+    }
+
+    pub fn is_https(&self) -> bool {
+        self.scheme == b"https"
+    }
+
+    /// Whether scheme, name and port all fit.
+    pub fn is_exactly(&self, site: &Host<'_>, https: bool) -> bool {
+        let port = site.port.unwrap_or(if https { 443 } else { 80 });
+        self.is_https() == https && self.host.name == site.name && self.host.port == Some(port)
     }
 
     /// The port counts only where the proxy sent one; nginx's `$host` has none.

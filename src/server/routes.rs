@@ -4,12 +4,19 @@ use std::net::IpAddr;
 
 use bytes::Bytes;
 use futures_util::future::{try_join, try_join_all};
-use http::{HeaderValue, Request, Response, StatusCode, Uri, header, request::Parts};
+use http::{HeaderValue, Request, Response, StatusCode, header, request::Parts};
 use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
 use super::state::{App, Server};
-use crate::{error::Result, gate::reply, refusal::Refusal, time::Now};
+use crate::{
+    config::{Config, Listen},
+    error::Result,
+    gate::reply,
+    refusal::Refusal,
+    request::client::Peer,
+    time::Now,
+};
 
 pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: IpAddr) -> Response<Bytes> {
     let app = server.app();
@@ -24,24 +31,35 @@ pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: Ip
         _ => return Box::pin(other(server, &app, &parts, body, peer)).await,
     };
     let now = Now::read();
-    let decision = app.gate.check_at(&parts, permission.as_deref(), now).await;
+    let decision = app.gate.check_from(as_peer(peer, &app.gate.config), &parts, permission.as_deref(), now).await;
     server.metrics.observe(&decision, now.instant.elapsed());
     server.log.decision(&app.gate.config, &parts, peer, &decision);
 
     let mut response = decision.respond_reusing(parts.headers);
-    // nginx takes a 302 for an error, so it is given only to a proxy that asks for it.
-    if response.headers().contains_key(header::LOCATION) && has_parameter(&parts.uri, "redirect") {
+    if decision.options.redirect && response.headers().contains_key(header::LOCATION) {
         *response.status_mut() = StatusCode::FOUND;
     }
     response
 }
 
-fn has_parameter(uri: &Uri, name: &str) -> bool {
-    uri.query().is_some_and(|query| query.split('&').any(|pair| pair.split('=').next() == Some(name)))
+fn as_peer(address: IpAddr, config: &Config) -> Peer {
+    match config.server.listen {
+        Listen::Tcp(_) => Peer::Tcp(address),
+        Listen::Unix(_) => Peer::UnixSocket,
+    }
+}
+
+/// The public halves of `upstream.jwt_key`.
+fn key_set(config: &Config) -> Response<Bytes> {
+    let keys: Vec<_> = config.upstream.jwt_keys.iter().map(|key| &key.jwk).collect();
+    text("application/json", serde_json::json!({ "keys": keys }).to_string())
 }
 
 async fn other(server: &Server, app: &App, parts: &Parts, body: Incoming, peer: IpAddr) -> Response<Bytes> {
     let config = &app.gate.config;
+    if parts.uri.path() == "/_auth/jwks.json" && !config.upstream.jwt_keys.is_empty() {
+        return key_set(config);
+    }
     if let (Some(portal), Some(settings)) = (&app.portal, config.pages())
         && parts.uri.path().split('/').nth(1) == Some("_auth")
     {

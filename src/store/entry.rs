@@ -6,19 +6,27 @@ use std::sync::{
 };
 
 use super::record::Record;
-use crate::packed::PackedValues;
+use crate::{jwt::RecentTokens, packed::PackedValues};
 
 pub(crate) struct Entry {
     pub record: Record,
     /// The values of the identity headers, which depend on the record and the config alone.
     pub headers: OnceLock<PackedValues>,
+    /// Filled only where the config has custom headers.
+    pub for_upstream: OnceLock<Box<ForUpstream>>,
     pub(super) last_use: LastUse,
 }
 
 impl Entry {
     pub fn new(record: Record) -> Arc<Self> {
-        Arc::new(Self { record, headers: OnceLock::new(), last_use: LastUse::default() })
+        Arc::new(Self { record, headers: OnceLock::new(), for_upstream: OnceLock::new(), last_use: LastUse::default() })
     }
+}
+
+pub(crate) struct ForUpstream {
+    /// The values of the custom headers.
+    pub headers: PackedValues,
+    pub jwts: RecentTokens,
 }
 
 /// Kept in the entry, so that noting a use mostly touches nothing else.

@@ -8,6 +8,7 @@ use super::record::Record;
 use crate::{
     credential::{Digest, short_id},
     error::Error,
+    policy::limits::TokenLimits,
     user::User,
 };
 
@@ -66,16 +67,33 @@ pub struct Token {
     pub scopes: Vec<String>,
     /// When it stops working, if ever.
     pub expires_at: Option<SystemTime>,
+    /// The hosts that it is limited to, such as `app.example.com` or `*.example.com`. Empty for any.
+    pub hosts: Vec<String>,
+    /// Whether it is limited to GET, HEAD, OPTIONS, PROPFIND and REPORT.
+    pub read_only: bool,
 }
 
 impl Token {
-    /// A token that never expires.
+    /// A token that never expires, for any host and method.
     pub fn new(id: impl ToString, user: User, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { id: id.to_string(), user, scopes: scopes.into_iter().map(Into::into).collect(), expires_at: None }
+        Self {
+            id: id.to_string(),
+            user,
+            scopes: scopes.into_iter().map(Into::into).collect(),
+            expires_at: None,
+            hosts: Vec::new(),
+            read_only: false,
+        }
     }
 
     pub(crate) fn record(self) -> Record {
-        Record { user: self.user, credential: self.id, scopes: Some(self.scopes.into()), expires_at: self.expires_at }
+        Record {
+            credential: self.id,
+            scopes: Some(self.scopes.into()),
+            expires_at: self.expires_at,
+            limits: TokenLimits::new(&self.hosts, self.read_only).map(Box::new),
+            ..Record::of(self.user)
+        }
     }
 }
 

@@ -19,9 +19,9 @@ pub use self::interface::{Session, Store, Token, TokenUse};
 pub(crate) use self::{
     cache::Stats,
     cached_store::{CachedSource, CachedStore},
-    entry::Entry,
+    entry::{Entry, ForUpstream},
     record::{Question, Record},
     settings::{CacheSettings, DEADLINE},
 };
-use self::{settings::QUERY_TIMEOUT as PATIENCE, user_row::read_user};
+use self::user_row::read_user;
 use crate::user::User;

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use crate::user::User;
+use crate::{policy::limits::TokenLimits, user::User};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Question<'a> {
@@ -22,11 +22,14 @@ pub(crate) struct Record {
     /// `None` for a credential that may do all that its user may.
     pub scopes: Option<Arc<[String]>>,
     pub expires_at: Option<SystemTime>,
+    pub limits: Option<Box<TokenLimits>>,
+    /// The name of the source that it came from. `None` for our own store.
+    pub source: Option<Arc<str>>,
 }
 
 impl Record {
     /// A user, with no credential that could limit them.
     pub fn of(user: User) -> Self {
-        Self { user, credential: String::new(), scopes: None, expires_at: None }
+        Self { user, credential: String::new(), scopes: None, expires_at: None, limits: None, source: None }
     }
 }

@@ -4,8 +4,6 @@ use std::time::Duration;
 
 /// From a request's arrival, for all of its look-ups together.
 pub(crate) const DEADLINE: Duration = Duration::from_millis(2500);
-/// How long one look-up may wait for its database.
-pub(super) const QUERY_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy)]
 pub(crate) struct CacheSettings {

@@ -2,9 +2,11 @@
 
 mod steps;
 
+use std::net::IpAddr;
+
 use http::{HeaderName, HeaderValue, request::Parts};
 
-use self::steps::Steps;
+use self::steps::{Asker, Steps};
 use super::{
     opener::with_store,
     output::{plain, print},
@@ -14,13 +16,13 @@ use crate::{
     config::Config,
     error::{Context, Error, Result, bail},
     gate::reply,
-    policy::{permissions::Caller, role},
+    policy::{group, role},
     request::{Family, Host, Part, split_url},
     store::{
         Question,
         source::{Found, Source},
     },
-    user::{AuthMethod, User},
+    user::User,
 };
 
 #[derive(clap::Args)]
@@ -38,6 +40,12 @@ pub(super) struct Arguments {
     /// Ask with a token that has this scope instead; repeat it for more
     #[arg(long = "scope", value_name = "SCOPE", value_parser = scope, value_delimiter = ',', requires = "who")]
     scopes: Vec<String>,
+    /// Ask as a member of this group too; repeat it for more
+    #[arg(long = "group", value_name = "NAME", value_parser = group::parse, requires = "who")]
+    groups: Vec<String>,
+    /// Ask from this address, for rules with `networks`
+    #[arg(long, value_name = "IP", value_parser = address)]
+    client: Option<IpAddr>,
     /// Also demand this permission, as /verify/PERMISSION does
     #[arg(long)]
     permission: Option<String>,
@@ -46,23 +54,31 @@ pub(super) struct Arguments {
     headers: Vec<String>,
 }
 
+fn address(text: &str) -> Result<IpAddr> {
+    match text.trim().trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(address) => Ok(address.to_canonical()),
+        Err(_) => bail!("--client takes one IP address, such as 192.168.1.20, and not {text:?}"),
+    }
+}
+
 pub(super) async fn run(arguments: Arguments, config: &Config) -> Result<()> {
     if arguments.url.starts_with('/') && config.rules.uses_host() {
         bail!("the rules depend on the host: give a whole URL, such as https://app.example.com/path");
     }
     let parts = forwarded(&arguments, config.server.proxy_headers)?;
-    let user = match (&arguments.user, arguments.role) {
+    let mut user = match (&arguments.user, arguments.role) {
         (Some(email), _) => Some(find_user(email, config).await?),
         (None, role) => role.map(|role| User::new("", "somebody", role)),
     };
-    let caller = user.as_ref().map(|user| match arguments.scopes.as_slice() {
-        [] => Caller { method: AuthMethod::Session, user, scopes: None },
-        scopes => Caller { method: AuthMethod::Token, user, scopes: Some(scopes) },
-    });
+    if let Some(user) = &mut user {
+        user.groups.extend(arguments.groups.iter().cloned());
+    }
+    let scopes = Some(arguments.scopes.as_slice()).filter(|scopes| !scopes.is_empty());
+    let asker = user.as_ref().map(|user| Asker { user, scopes });
 
     let mut steps = Steps { config, lines: Vec::new() };
     steps.add("request", format!("{} {}", arguments.method.to_uppercase(), arguments.url));
-    let verdict = match steps.decide(&parts, arguments.permission.as_deref(), caller.as_ref()) {
+    let verdict = match steps.decide(&parts, arguments.client, arguments.permission.as_deref(), asker) {
         Ok(method) => format!("200 allow ({})", method.as_str()),
         Err(refusal) => {
             let hint = refusal.hint().map(|hint| format!(": {hint}")).unwrap_or_default();

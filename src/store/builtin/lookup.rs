@@ -36,12 +36,8 @@ fn read_session(row: &Row) -> Result<Session> {
 }
 
 fn read_token(row: &Row) -> Result<Token> {
-    Ok(Token {
-        id: row.text("token")?,
-        user: read_user(row)?,
-        scopes: read_scopes(row)?,
-        expires_at: row.optional_time("expires_at")?,
-    })
+    let token = Token::new(row.text("token")?, read_user(row)?, read_scopes(row)?);
+    Ok(Token { expires_at: row.optional_time("expires_at")?, ..token })
 }
 
 #[async_trait]

@@ -1,0 +1,60 @@
+//! A token that is limited to some hosts, or to reading.
+
+use super::pattern::HostPattern;
+use crate::{
+    refusal::{Reason, Refusal},
+    request::{Part, Request},
+};
+
+pub(crate) struct TokenLimits {
+    /// `None` allows any host.
+    hosts: Option<Vec<HostPattern>>,
+    read_only: bool,
+}
+
+impl TokenLimits {
+    /// `None` for a token without limits. A pattern that cannot be read matches no host.
+    pub fn new(hosts: &[String], read_only: bool) -> Option<Self> {
+        if hosts.is_empty() && !read_only {
+            return None;
+        }
+        let patterns = hosts.iter().filter_map(|host| HostPattern::parse(host).ok());
+        Some(Self { hosts: (!hosts.is_empty()).then(|| patterns.collect()), read_only })
+    }
+
+    pub fn check(&self, request: &Request<'_>) -> Result<(), Refusal> {
+        if let Some(hosts) = &self.hosts {
+            check_hosts(hosts, request)?;
+        }
+        if self.read_only {
+            check_read_only(request)?;
+        }
+        Ok(())
+    }
+}
+
+fn check_hosts(allowed: &[HostPattern], request: &Request<'_>) -> Result<(), Refusal> {
+    let Some(host) = &request.host else {
+        return Err(request.family.lacks(&[Part::Host], "a token that is limited to hosts needs"));
+    };
+    let destination = request.destination()?.and_then(|destination| destination.host);
+    for host in std::iter::once(host).chain(&destination) {
+        if !allowed.iter().any(|pattern| pattern.matches(&host.name)) {
+            return Err(Reason::InsufficientScope.because("the token is limited to other hosts"));
+        }
+    }
+    Ok(())
+}
+
+fn check_read_only(request: &Request<'_>) -> Result<(), Refusal> {
+    if !request.method_sent {
+        return Err(request.family.lacks(&[Part::Method], "a read-only token needs"));
+    }
+    let only_reads =
+        request.methods().all(|method| matches!(method, "GET" | "HEAD" | "OPTIONS" | "PROPFIND" | "REPORT"));
+    // A WebSocket begins as a GET, and then carries anything.
+    if !only_reads || request.websocket {
+        return Err(Reason::InsufficientScope.because("the token is read-only"));
+    }
+    Ok(())
+}
