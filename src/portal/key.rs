@@ -11,8 +11,8 @@ use ring::{
 use crate::{
     config::{checked_key, read_text},
     credential::{Secret, random},
-    error::{Context, Result},
-    store::db::DatabaseUrl,
+    error::{Context, Result, bail},
+    store::db::{DatabaseUrl, FileUse, explain_denied},
 };
 
 const FILE: &str = "admin-auth.key";
@@ -31,6 +31,9 @@ impl Key {
                 let path = database.file().map_or(FILE.into(), |file| file.with_file_name(FILE));
                 let path = std::path::absolute(path).context(FILE)?;
                 if path.symlink_metadata().is_err() {
+                    if let Some(cause) = explain_denied(&path, FileUse::Write) {
+                        bail!("set sign_in.key, as {} cannot be made: {cause}", path.display());
+                    }
                     create(&path).context(format_args!("set sign_in.key, as {} cannot be made", path.display()))?;
                 }
                 checked_key(Secret::new(read_text(&path)?.trim())).context(path.display())?

@@ -16,6 +16,7 @@ mod usage;
 mod user_row;
 
 pub use self::interface::{Session, Store, Token, TokenUse};
+use self::user_row::read_user;
 pub(crate) use self::{
     cache::Stats,
     cached_store::{CachedSource, CachedStore},
@@ -23,5 +24,4 @@ pub(crate) use self::{
     record::{Question, Record},
     settings::{CacheSettings, DEADLINE},
 };
-use self::user_row::read_user;
 use crate::user::User;

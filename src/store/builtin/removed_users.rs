@@ -36,6 +36,10 @@ async fn children(db: &mut Lease<'_>) -> Result<Vec<Child>> {
 
 /// Deletes what users left who were removed while nothing cleaned up after them.
 pub(super) async fn delete_leftovers(tx: &mut Lease<'_>) -> Result<()> {
+    // A user whom a policy hides would look removed.
+    if tx.is_postgres() && tx.row("SELECT 1 WHERE row_security_active('admin_users')", &[]).await?.is_some() {
+        return Ok(());
+    }
     for Child { table, key } in children(tx).await? {
         let has_user = format!("EXISTS (SELECT 1 FROM admin_users u WHERE u.id = {table}.{key})");
         tx.query(&format!("DELETE FROM {table} WHERE {key} IS NOT NULL AND NOT {has_user}"), &[]).await?;

@@ -146,3 +146,20 @@ fn migrate_deletes_the_rows_of_users_removed_without_the_triggers(db: Db) {
     site.run("migrate");
     assert_eq!(tables_with_rows_of_ann(&site), [""; 0]);
 }
+
+#[test]
+#[ignore = "needs Postgres: run scripts/test"]
+fn migrate_does_not_take_a_hidden_user_for_a_removed_one() {
+    let site = Site::new(Db::Postgres, "");
+    site.db.run("CREATE ROLE forced_owner LOGIN PASSWORD 'test-password'; GRANT ALL ON SCHEMA public TO forced_owner");
+    let url = site.db.url.replace("//test:", "//forced_owner:");
+    let site = site.env("ADMIN_AUTH_DATABASE_URL", &url);
+    site.user(ANN, "viewer");
+    site.token(ANN, &[]);
+    site.db.run(
+        "ALTER TABLE admin_users ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+         ALTER TABLE api_tokens DISABLE TRIGGER USER",
+    );
+    assert!(site.cli(&["migrate"]).stderr.contains("restored the trigger"));
+    assert_eq!(site.db.value("SELECT count(*) FROM api_tokens"), "1");
+}

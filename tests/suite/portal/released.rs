@@ -36,6 +36,39 @@ fn released_site(db: Db) -> (Site, Credentials) {
 on_both!(what_the_released_version_stored_still_works);
 fn what_the_released_version_stored_still_works(db: Db) {
     let (site, stored) = released_site(db);
+    use_everything(&site, &stored);
+}
+
+on_both!(an_apps_columns_never_shadow_ours);
+fn an_apps_columns_never_shadow_ours(db: Db) {
+    let (site, stored) = released_site(db);
+    site.run("migrate");
+    let columns = site.db.run(db.either(
+        "SELECT m.name, c.name FROM sqlite_master m, pragma_table_info(m.name) c WHERE m.type = 'table'",
+        "SELECT table_name, column_name FROM information_schema.columns WHERE table_schema = 'public'",
+    ));
+    // Each table that an app may write gains every name that any other table has.
+    let names: std::collections::BTreeSet<_> = columns.iter().map(|column| column[1].as_str()).collect();
+    let mut app = site.db.connect();
+    for table in ["admin_users", "admin_sessions", "api_tokens"] {
+        for name in names.iter().chain(&["token", "key", "value"]) {
+            if !columns.iter().any(|column| column == &[table, name]) {
+                app.run(&format!("ALTER TABLE {table} ADD \"{name}\" text DEFAULT 'of-the-app'"));
+            }
+        }
+    }
+    for command in ["user list", "session list", "token list"] {
+        let list = site.run(command);
+        assert!(list.contains(ANN) && !list.contains("of-the-app"), "{list}");
+    }
+    use_everything(&site, &stored);
+    for command in ["token revoke 1", "session revoke ann@example.com", "user remove bob@example.com"] {
+        site.run(command);
+    }
+    assert!(!site.run("audit").contains("of-the-app"));
+}
+
+fn use_everything(site: &Site, stored: &Credentials) {
     let sidecar = site.serve();
 
     let mut signed_in = Visitor::new(&sidecar);
@@ -60,6 +93,7 @@ fn what_the_released_version_stored_still_works(db: Db) {
     bob.accept(&stored.invitation, PASSWORD).leads_to("/");
     assert_eq!(bob.identity().as_deref(), Some(BOB));
     assert!(site.run("audit --action token.create").contains(ANN));
+    wait_until("the last use", || site.db.value("SELECT count(last_used_at) FROM api_tokens") == "1");
 
     site.run("user disable ann@example.com");
     assert_eq!((by_token().status, signed_in.identity()), (401, None));
