@@ -21,7 +21,8 @@ fn is_root() -> bool {
     let is_root = rustix::process::geteuid().is_root();
     if !is_root {
         // Not `eprintln`, which the test runner would hide.
-        writeln!(std::io::stderr(), "left out, as it needs root: {:?}", std::thread::current().name()).unwrap();
+        let note = format!("left out, as it needs root: {}\n", std::thread::current().name().unwrap_or_default());
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
     }
     is_root
 }
