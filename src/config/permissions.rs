@@ -34,22 +34,23 @@ pub(super) fn compile(raw: RawPermissions, file: &File<'_>) -> Result<Permission
     for (name, List(raw_holders)) in raw {
         let holders = file.check(name.clone(), |name| {
             permissions::check_name(&name)?;
-            holders(&raw_holders).map_err(|error| error.context(format_args!("the permission {name:?}")))
+            holders(&raw_holders, &name)
         })?;
         permissions.0.insert(name.into_inner(), holders);
     }
     Ok(permissions)
 }
 
-fn holders(raw: &[RawHolder]) -> Result<Holders> {
+fn holders(raw: &[RawHolder], permission: &str) -> Result<Holders> {
     if raw.is_empty() {
-        bail!("an empty list gives it to nobody: write a role, or \"group:NAME\"");
+        bail!("an empty list gives {permission:?} to nobody: write a role, or \"group:NAME\"");
     }
     let mut roles = Vec::new();
     let mut groups = Vec::new();
     for RawHolder(text) in raw {
         match text.split_once(':') {
-            Some((kind, name)) if kind.trim().eq_ignore_ascii_case("group") => groups.push(group::parse(name)?),
+            Some((kind, name)) if kind.trim().eq_ignore_ascii_case("group") => groups
+                .push(group::parse(name).map_err(|error| error.context(format_args!("permissions.{permission:?}")))?),
             _ => match role::parse(text) {
                 Ok(role) => roles.push(role),
                 Err(error) => bail!("{error}, or write \"group:NAME\" for a group"),

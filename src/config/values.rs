@@ -111,6 +111,9 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
             fn visit_i64<E: de::Error>(self, number: i64) -> Result<Vec<T>, E> {
                 T::deserialize(number.into_deserializer()).map(|one| vec![one])
             }
+            fn visit_f64<E: de::Error>(self, number: f64) -> Result<Vec<T>, E> {
+                T::deserialize(number.into_deserializer()).map(|one| vec![one])
+            }
             fn visit_map<A: de::MapAccess<'de>>(self, table: A) -> Result<Vec<T>, A::Error> {
                 T::deserialize(de::value::MapAccessDeserializer::new(table)).map(|one| vec![one])
             }

@@ -5,6 +5,7 @@
 #[macro_use]
 mod harness;
 
+mod clients;
 mod cloudflare;
 mod commands;
 mod config;
@@ -19,3 +20,4 @@ mod proxies;
 mod replies;
 mod rules;
 mod sources;
+mod upstream;

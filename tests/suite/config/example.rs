@@ -37,6 +37,7 @@ fn the_example_is_valid_with_everything_switched_on() {
          CREATE TABLE tokens (id integer, user_id integer, digest text, scopes text, expires_at text, used_at text)",
     );
     let site = site(&switched_on()).env("SHOP_DATABASE_URL", &app.url).env("SIGN_IN_KEY", &"k".repeat(32));
+    write(&site, "jwt.pem", read("tests/fixtures/upstream/throwaway-test-key-1.pem"));
     write(&site, "shop-secret.txt", "secret\n");
     let checked = site.cli(&["check"]);
     assert!(checked.success && !checked.stderr.contains("warning"), "{checked:?}");
@@ -52,7 +53,7 @@ fn every_key_is_in_the_example_and_in_the_docs() {
         message.split_once("The keys here are: ").unwrap().1.trim().split(", ").map(String::from).collect::<Vec<_>>()
     };
     for section in keys_under("").iter().filter(|section| *section != "permissions") {
-        let is_list = matches!(section.as_str(), "rules" | "sources");
+        let is_list = matches!(section.as_str(), "rules" | "sources" | "apps");
         let heading = if is_list { format!("[[{section}]]") } else { format!("[{section}]") };
         let in_example = example.split_once(&format!("{heading}\n")).unwrap().1;
         let in_docs = docs.split("\n## ").find(|part| part.starts_with(&format!("`{heading}`"))).unwrap();
