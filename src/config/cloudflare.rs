@@ -7,9 +7,9 @@ use serde::Deserialize;
 use super::values::{List, some_duration};
 use crate::{
     error::{Result, bail},
-    http_client::secure_url,
+    http_client::{ClientSettings, secure_url},
     identity::cloudflare::Settings,
-    jwt::{Expected, KeySetSettings},
+    jwt::{Expected, KeyLocation, KeySetSettings},
     request::Host,
 };
 
@@ -58,7 +58,11 @@ impl RawCloudflare {
         };
         Ok(Settings::VerifyJwt {
             expected: Expected { issuer, audiences: audience },
-            keys: KeySetSettings { url, refresh_interval: self.refresh_interval.unwrap_or(HOUR) },
+            keys: KeySetSettings {
+                location: KeyLocation::Url(url),
+                client: ClientSettings::default(),
+                refresh_interval: self.refresh_interval.unwrap_or(HOUR),
+            },
             service_tokens: self.service_tokens,
         })
     }

@@ -6,6 +6,10 @@ mod csrf;
 mod database;
 mod dev_bypass;
 mod file;
+#[allow(unused, reason = "sources and providers are about to use it")]
+mod mapping;
+#[allow(unused, reason = "sources and providers are about to use it")]
+mod outgoing;
 mod permissions;
 mod rules;
 mod server;

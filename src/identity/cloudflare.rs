@@ -36,10 +36,11 @@ impl Cloudflare {
     /// A reload keeps the keys of `previous` where they come from the same place.
     pub fn new(settings: &Settings, previous: Option<&Self>) -> Self {
         let Settings::VerifyJwt { expected, keys, service_tokens } = settings else { return Self::TrustEmailHeader };
-        let keys = match previous {
-            Some(Self::VerifyJwt { verifier, .. }) if verifier.keys.settings() == keys => verifier.keys.clone(),
-            _ => Arc::new(KeySet::start(keys.clone())),
+        let previous_keys = match previous {
+            Some(Self::VerifyJwt { verifier, .. }) => Some(&verifier.keys),
+            _ => None,
         };
+        let keys = KeySet::keep_or_start(keys, previous_keys);
         let verifier = Box::new(Verifier::new(keys, expected.clone()));
         Self::VerifyJwt { verifier, service_tokens: service_tokens.clone() }
     }

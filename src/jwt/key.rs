@@ -39,6 +39,10 @@ impl PublicKey {
         if text("use").is_some_and(|purpose| purpose != "sig") || text("alg").is_some_and(|alg| !is_supported(alg)) {
             return None;
         }
+        let operations = jwk.get("key_ops").and_then(Value::as_array);
+        if operations.is_some_and(|operations| !operations.iter().any(|name| name == "verify" || name == "sign")) {
+            return None;
+        }
         let material = match (text("kty")?, text("crv")) {
             ("RSA", _) => Material::Rsa(RsaPublicKeyComponents {
                 n: without_leading_zeros(bytes("n")?),

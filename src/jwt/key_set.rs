@@ -5,28 +5,26 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bytes::Bytes;
-use http::{Request, StatusCode, Uri};
-use serde::Deserialize;
 use tokio::{sync::watch, time::timeout};
 
 use super::{
     key::{self, PublicKey},
+    location::KeyLocation,
     token::{Invalid, Jwt},
 };
 use crate::{
-    error::{Context, Error, Result, bail},
-    http_client::HttpClient,
+    error::{Context, Error, Result},
+    http_client::{ClientSettings, HttpClient},
     task::Task,
 };
 
 /// The least time between fetches that a client can cause, and the wait after a failure.
 const PAUSE: Duration = Duration::from_secs(10);
-const FETCH_TIMEOUT: Duration = Duration::from_secs(8);
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct KeySetSettings {
-    pub url: Uri,
+    pub location: KeyLocation,
+    pub client: ClientSettings,
     pub refresh_interval: Duration,
 }
 
@@ -51,15 +49,24 @@ pub(crate) struct KeySet {
 }
 
 impl KeySet {
+    /// At a reload, `previous` are the key sets in use. One with the same settings is kept, so that its keys outlast
+    /// an issuer that is down just then. A file is read anew.
+    pub fn keep_or_start<'a>(
+        settings: &KeySetSettings,
+        previous: impl IntoIterator<Item = &'a Arc<Self>>,
+    ) -> Arc<Self> {
+        let is_file = matches!(settings.location, KeyLocation::File(_));
+        match previous.into_iter().find(|keys| keys.settings == *settings) {
+            Some(keys) if !is_file => keys.clone(),
+            _ => Arc::new(Self::start(settings.clone())),
+        }
+    }
+
     /// The first fetch starts at once.
-    pub fn start(settings: KeySetSettings) -> Self {
+    fn start(settings: KeySetSettings) -> Self {
         let state = watch::Sender::new(State { fetching: true, ..State::default() });
         let task = Task::spawn(keep_fresh(settings.clone(), state.clone()));
         Self { settings, state, _task: task }
-    }
-
-    pub fn settings(&self) -> &KeySetSettings {
-        &self.settings
     }
 
     pub(super) fn version(&self) -> Version {
@@ -115,10 +122,10 @@ impl KeySet {
 }
 
 async fn keep_fresh(settings: KeySetSettings, state: watch::Sender<State>) {
-    let client = HttpClient::new();
+    let client = HttpClient::new(settings.client.clone());
     let mut updates = state.subscribe();
     loop {
-        let fetched = fetch(&client, &settings.url).await;
+        let fetched = settings.location.fetch(&client).await;
         let wait = if fetched.is_ok() { settings.refresh_interval } else { PAUSE.min(settings.refresh_interval) };
         state.send_modify(|state| {
             state.fetching = false;
@@ -129,7 +136,6 @@ async fn keep_fresh(settings: KeySetSettings, state: watch::Sender<State>) {
                     state.failure = None;
                 }
                 Err(error) => {
-                    let error = error.context(format_args!("cannot fetch the keys from {}", settings.url));
                     tracing::warn!("{error}; keeping the {} known", state.keys.len());
                     state.failure = Some(error);
                 }
@@ -139,22 +145,4 @@ async fn keep_fresh(settings: KeySetSettings, state: watch::Sender<State>) {
         let _requested = timeout(wait, updates.wait_for(|state| state.fetching)).await.is_ok();
         state.send_modify(|state| state.fetching = true);
     }
-}
-
-async fn fetch(client: &HttpClient, url: &Uri) -> Result<Vec<PublicKey>> {
-    #[derive(Deserialize)]
-    struct Document {
-        keys: Vec<serde_json::Value>,
-    }
-    let request = Request::get(url).body(Bytes::new()).context("the address")?;
-    let response = client.send(request, FETCH_TIMEOUT).await?;
-    if response.status() != StatusCode::OK {
-        bail!("it answered {}", response.status());
-    }
-    let document: Document = serde_json::from_slice(response.body()).context("the answer is not a key set")?;
-    let keys: Vec<PublicKey> = document.keys.iter().filter_map(PublicKey::from_jwk).collect();
-    if keys.is_empty() {
-        bail!("the answer holds no RSA key for signatures, nor a P-256, P-384 or Ed25519 one");
-    }
-    Ok(keys)
 }

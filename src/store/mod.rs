@@ -9,6 +9,8 @@ mod cached_store;
 pub(crate) mod db;
 mod entry;
 mod interface;
+#[allow(unused, reason = "sources and providers are about to use it")]
+pub(crate) mod mapping;
 mod record;
 mod settings;
 pub(crate) mod source;

@@ -1,0 +1,11 @@
+//! The one mapping from JSON to a user, for an app's answer, a JWT's claims and a sign-in provider alike.
+
+pub(super) mod lists;
+mod person;
+mod roles;
+mod values;
+
+pub(crate) use self::{
+    person::{Fields, GivenRole, Mapping, Person},
+    roles::{Condition, RoleEntry},
+};
