@@ -81,7 +81,7 @@ impl HttpClient {
         match Limited::new(body, MAX_BODY_KIB * 1024).collect().await {
             Ok(body) => Ok(Response::from_parts(head, body.to_bytes())),
             Err(error) if error.is::<LengthLimitError>() => {
-                bail!("the answer is over the length limit of {MAX_BODY_KIB} KiB")
+                bail!("reading the answer: it is over {MAX_BODY_KIB} KiB")
             }
             Err(error) => Err(describe(&*error).context("reading the answer")),
         }
