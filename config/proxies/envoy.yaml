@@ -25,7 +25,7 @@ static_resources:
             # The port stays in the host: CSRF checks and the sign-in address need it.
             ignore_port_in_host_matching: true
             virtual_hosts:
-            - name: app
+            - name: "app.example.com"
               domains: ["app.example.com"]
               request_headers_to_add:
               - {header: {key: x-forwarded-host, value: "%REQ(:AUTHORITY)%"}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::output::say;
+use super::{output::say, proxy_config};
 use crate::{
     config::Config,
     error::{Result, bail},
@@ -14,6 +14,7 @@ const ROOM_FOR_PERMISSIONS: usize = 4096 - 700;
 
 pub(super) async fn run(config: &Config, file: Option<&Path>) -> Result<()> {
     let mut warnings = config.warnings();
+    warnings.extend(proxy_config::warnings_about(&config.apps));
     // A token that lists every permission has them in two headers.
     let size = 2 * config.permissions.0.keys().map(|name| name.len() + 1).sum::<usize>();
     if size > ROOM_FOR_PERMISSIONS {

@@ -7,7 +7,7 @@ use crate::{
     error::{Context, Result},
 };
 
-const DEFAULT_CONFIG: &str = "admin-auth.toml";
+pub(super) const DEFAULT_CONFIG: &str = "admin-auth.toml";
 
 pub(super) fn env(name: &str) -> Option<String> {
     std::env::var(name).ok()

@@ -7,6 +7,7 @@ mod demo;
 mod environment;
 mod explain;
 mod healthcheck;
+mod init;
 mod logging;
 mod opener;
 mod output;
@@ -35,7 +36,11 @@ const CONFIG_VARIABLE: &str = "ADMIN_AUTH_CONFIG";
 
 /// A forward-auth sidecar: your proxy asks it who is calling, and whether they may.
 #[derive(Parser)]
-#[command(name = "admin-auth", version, after_help = "Start with `admin-auth serve --demo`.")]
+#[command(
+    name = "admin-auth",
+    version,
+    after_help = "Try `admin-auth serve --demo`, or protect an app with `admin-auth init`."
+)]
 struct Cli {
     /// The config file [default: $ADMIN_AUTH_CONFIG, else admin-auth.toml if present]
     #[arg(long, short, global = true, value_name = "FILE")]
@@ -46,6 +51,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a config that protects one app, add its owner, and print their invitation link
+    Init(init::Arguments),
     /// Run the sidecar
     Serve {
         /// Use a throwaway database with sample users, on loopback, and print commands to try
@@ -103,13 +110,13 @@ pub fn run_cli() -> ExitCode {
         }
         Err(error) => error.exit(),
     };
-    let file = cli.config.or_else(|| env(CONFIG_VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from));
+    let file = cli.config.clone().or_else(|| env(CONFIG_VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from));
     let done = match cli.command {
         Command::Serve { demo: true } => demo::run(),
         Command::Serve { demo: false } => serve::run(file.as_deref()),
         command => {
             logging::for_command();
-            runtime(1).and_then(|runtime| runtime.block_on(run(command, file.as_deref())))
+            runtime(1).and_then(|runtime| runtime.block_on(run(command, file.as_deref(), cli.config.as_deref())))
         }
     };
     match done {
@@ -121,17 +128,19 @@ pub fn run_cli() -> ExitCode {
     }
 }
 
-async fn run(command: Command, file: Option<&Path>) -> Result<()> {
+/// `file` is the config that `--config` names, or else the environment.
+async fn run(command: Command, file: Option<&Path>, config_option: Option<&Path>) -> Result<()> {
     let config = || read_config(file);
     match command {
         Command::Serve { .. } => unreachable!("it has a runtime of its own"),
+        Command::Init(arguments) => init::run(arguments, file).await,
         Command::User(command) => with_store(&config()?, async |open| user::run(command, open).await).await,
         Command::Token(command) => with_store(&config()?, async |open| token::run(command, open).await).await,
         Command::Session(command) => with_store(&config()?, async |open| session::run(command, open).await).await,
         Command::Audit(arguments) => with_store(&config()?, async |open| audit::run(arguments, open).await).await,
         Command::Check => check::run(&config()?, config_path(file)).await,
         Command::Explain(arguments) => explain::run(arguments, &config()?).await,
-        Command::ProxyConfig(arguments) => proxy_config::run(&arguments),
+        Command::ProxyConfig(arguments) => proxy_config::run(&arguments, file, config_option),
         Command::TryCredential(arguments) => try_credential::run(arguments, &config()?).await,
         Command::Migrate => {
             with_store(&config()?, async |open| {

@@ -30,6 +30,21 @@ pub(crate) struct App {
 }
 
 impl App {
+    /// The parts of an app's `url`. The path goes into the files of four proxies, so it may hold nothing
+    /// that is syntax to one of them.
+    pub fn origin_and_path(url: &str) -> Option<(Origin, String)> {
+        let (scheme, rest) = url.split_once("://")?;
+        let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+        let path = path.strip_suffix('/').unwrap_or(path);
+        let is_plain = |segment: &str| {
+            !matches!(segment, "" | "." | ".." | "_auth")
+                && segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
+        };
+        let is_http = scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https");
+        let origin = Origin::parse_typed(&format!("{scheme}://{host}"))?;
+        (is_http && path.split('/').skip(1).all(is_plain)).then(|| (origin, path.into()))
+    }
+
     /// Whether a path is the app's own, or below it.
     pub fn has_path(&self, path: &Reading<'_>) -> bool {
         let mut segments = path.segments.iter();
@@ -69,7 +84,7 @@ impl RawApp {
             bail!("apps.name: give each app a name of one line, such as \"Grafana\"");
         }
         let url = self.url.trim();
-        let Some((origin, path)) = origin_and_path(url) else {
+        let Some((origin, path)) = App::origin_and_path(url) else {
             bail!(
                 "apps.url: {url:?} is not where people reach an app: write https://app.example.com or \
                  https://example.com/app, with only letters, digits and `-._~` in the path"
@@ -77,18 +92,4 @@ impl RawApp {
         };
         Ok(App { name: name.into(), url: url.into(), origin, path, address: self.address })
     }
-}
-
-/// The path goes into the files of four proxies, so it may hold nothing that is syntax to one of them.
-fn origin_and_path(url: &str) -> Option<(Origin, String)> {
-    let (scheme, rest) = url.split_once("://")?;
-    let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-    let path = path.strip_suffix('/').unwrap_or(path);
-    let is_plain = |segment: &str| {
-        !matches!(segment, "" | "." | ".." | "_auth")
-            && segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
-    };
-    let is_http = scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https");
-    let origin = Origin::parse_typed(&format!("{scheme}://{host}"))?;
-    (is_http && path.split('/').skip(1).all(is_plain)).then(|| (origin, path.into()))
 }

@@ -11,6 +11,7 @@ mod mapping;
 #[allow(unused, reason = "sources and providers are about to use it")]
 mod outgoing;
 mod permissions;
+mod proxy_settings;
 mod rules;
 mod server;
 mod session;
@@ -28,6 +29,7 @@ use toml::Spanned;
 pub(crate) use self::{
     apps::App,
     file::read_text,
+    proxy_settings::ProxySettings,
     server::{Listen, Log, LogFormat, Server},
     session::Session,
     sign_in::{SignIn, checked_key},

@@ -1,6 +1,6 @@
 //! What a reply has beside its verdict, to help the client or the proxy on. Nothing here can change the verdict.
 
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use super::{
     credentials,
@@ -17,6 +17,8 @@ use crate::{
     request::{Origin, Request, Single, authorization::mentions_token, is_https, is_navigation},
 };
 
+const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+
 /// `request` is `None` where the headers could not be read as one request.
 pub(super) fn of(
     decision: &Decision,
@@ -32,6 +34,12 @@ pub(super) fn of(
         Ok(_) => Extras::default(),
         Err(refusal) => for_refusal(refusal, decision, headers, request, config),
     };
+    if decision.options.host
+        && decision.verdict().is_ok()
+        && let Some(host) = headers.get(FORWARDED_HOST)
+    {
+        extras.headers.push((FORWARDED_HOST, host.clone()));
+    }
     if let Some(request) = request
         && clears_cookie(decision)
         && let Some(cleared) = session_cookie(&config.session, None, request.host.as_ref(), is_https(headers))

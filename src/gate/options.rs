@@ -12,6 +12,8 @@ pub(crate) struct Options {
     pub credentials: bool,
     /// A refusal's page in a header too, since nginx drops the body.
     pub page: bool,
+    /// The request's `X-Forwarded-Host`. Traefik must remove the header before the check, and cannot set it anew.
+    pub host: bool,
 }
 
 impl Options {
@@ -24,6 +26,7 @@ impl Options {
                 b"long_location" => options.long_location = true,
                 b"credentials" => options.credentials = true,
                 b"page" => options.page = true,
+                b"host" => options.host = true,
                 _ => {}
             }
         }

@@ -41,11 +41,11 @@ services:
       traefik.http.middlewares.admin-auth-clean.headers.customRequestHeaders.X-Original-URL: ""
       traefik.http.middlewares.admin-auth-clean.headers.customRequestHeaders.X-Rewrite-URL: ""
       traefik.http.middlewares.admin-auth-clean.headers.customRequestHeaders.HTTP2-Settings: ""
-      traefik.http.middlewares.admin-auth-verify.forwardAuth.address: http://admin-auth:9191/verify?redirect
+      traefik.http.middlewares.admin-auth-verify.forwardAuth.address: http://admin-auth:9191/verify?redirect&host
       traefik.http.middlewares.admin-auth-verify.forwardAuth.trustForwardHeader: "true"
       traefik.http.middlewares.admin-auth-verify.forwardAuth.addAuthCookiesToResponse: admin_session
       traefik.http.middlewares.admin-auth-verify.forwardAuth.authResponseHeaders:
-        X-Admin-User,X-Admin-User-Id,X-Admin-Name,X-Admin-Role,X-Admin-Permissions,X-Admin-Auth-Method,X-Token-Scopes
+        X-Admin-User,X-Admin-User-Id,X-Admin-Name,X-Admin-Role,X-Admin-Permissions,X-Admin-Auth-Method,X-Token-Scopes,X-Forwarded-Host
 
   app:
     extends: { file: ../../../compose.yaml, service: app }

@@ -2,13 +2,18 @@
 //!
 //! Each is parsed and written anew, so nothing in it can be syntax to a proxy.
 
-use std::{fmt, net::IpAddr};
+use std::{
+    fmt,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+};
 
 use crate::{
-    error::{Result, bail},
+    config::Listen,
+    error::{Context, Result, bail},
     request::Host,
 };
 
+const DEFAULT_SIDECAR: &str = "127.0.0.1:9191";
 /// The shortest limit among Unix systems.
 const MAX_SOCKET_PATH: usize = 103;
 
@@ -19,8 +24,8 @@ enum Scheme {
 }
 
 /// Where people reach the app.
-#[derive(Clone)]
-pub(super) struct Site {
+#[derive(Clone, PartialEq)]
+pub(in crate::cli) struct Site {
     scheme: Option<Scheme>,
     pub host: Host<'static>,
 }
@@ -41,9 +46,14 @@ impl Site {
         self.host.name.starts_with('[')
     }
 
-    /// The host in a form that can be part of a name, such as that of a file.
+    /// The host and its port in a form that can be part of a name, such as that of a file.
     pub fn label(&self) -> String {
-        without_brackets(&self.host.name).replace(':', "-")
+        self.host.to_string().replace(['[', ']'], "").replace(':', "-")
+    }
+
+    /// The port that a browser connects to.
+    pub fn public_port(&self) -> u16 {
+        self.host.port.unwrap_or(if self.is_https() { 443 } else { 80 })
     }
 
     /// The port to listen on. It is 80 even for https, because the files do not set up TLS.
@@ -64,7 +74,7 @@ impl fmt::Display for Site {
 
 /// Where the proxy reaches the app or the sidecar.
 #[derive(Clone, PartialEq)]
-pub(super) enum Upstream {
+pub(in crate::cli) enum Upstream {
     /// An IPv6 address keeps its brackets.
     Tcp {
         host: String,
@@ -77,7 +87,7 @@ pub(super) enum Upstream {
 
 impl Upstream {
     pub fn parse(text: &str) -> Result<Self> {
-        if let Some(path) = text.strip_prefix("unix:") {
+        if let Some(path) = text.trim().strip_prefix("unix:") {
             if !is_plain_socket_path(path) {
                 bail!(
                     "{text:?} is not a socket such as unix:/run/app.sock: the path must be absolute, and at most \
@@ -96,10 +106,39 @@ impl Upstream {
         }
     }
 
+    /// Where a proxy on the same machine finds a sidecar that listens so.
+    pub fn of_sidecar(listen: &Listen) -> Result<Self> {
+        match listen {
+            // The port is not known before the sidecar has started.
+            Listen::Tcp(address) if address.port() == 0 => Self::parse(DEFAULT_SIDECAR),
+            Listen::Tcp(address) => {
+                let ip = match address.ip() {
+                    IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
+                    IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
+                    ip => ip,
+                };
+                Self::parse(&SocketAddr::new(ip, address.port()).to_string())
+            }
+            Listen::Unix(path) => {
+                let path = std::path::absolute(path).context("cannot find the socket's folder")?;
+                Self::parse(&format!("unix:{}", path.display()))
+            }
+        }
+    }
+
     pub fn needs_dns(&self) -> bool {
         match self {
             Self::Tcp { host, .. } => parse_ip(host).is_err(),
             Self::Unix { .. } => false,
+        }
+    }
+}
+
+impl fmt::Display for Upstream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp { host, port } => write!(f, "{host}:{port}"),
+            Self::Unix { path } => write!(f, "unix:{path}"),
         }
     }
 }

@@ -1,19 +1,44 @@
-//! `proxy-config`: prints the configuration that puts admin-auth in front of an app.
+//! `proxy-config`: prints the configuration that puts admin-auth in front of the apps.
+//!
+//! Each proxy's file comes from a template in `src/cli/templates/`. `config/proxies/` holds what they give with no
+//! options and no config, and a test keeps the two alike.
 
 mod addresses;
-mod files;
+mod caddy;
+mod envoy;
+mod nginx;
+mod setup;
+mod traefik;
 
-use std::net::IpAddr;
+use std::{net::IpAddr, path::Path};
 
-use self::{
+use askama::Template;
+
+pub(super) use self::{
     addresses::{Site, Upstream},
-    files::Setup,
+    setup::warnings_about,
 };
-use super::output::{print, say};
-use crate::error::{Result, bail};
+use self::{
+    caddy::CaddyFile,
+    envoy::EnvoyFile,
+    nginx::NginxFile,
+    setup::{Server, Setup},
+    traefik::TraefikFile,
+};
+use super::{
+    environment::{config_path, env},
+    output::{print, say},
+};
+use crate::{
+    config::ProxySettings,
+    error::{Context, Result, bail},
+};
+
+const EXAMPLE_SITE: &str = "app.example.com";
+const EXAMPLE_APP: &str = "127.0.0.1:3000";
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Proxy {
+pub(super) enum Proxy {
     Nginx,
     Caddy,
     Traefik,
@@ -25,15 +50,16 @@ pub(super) struct Arguments {
     /// The proxy
     #[arg(ignore_case = true)]
     proxy: Proxy,
-    /// The site's host, and the port to listen on. Caddy serves HTTPS unless it starts with http://
-    #[arg(long, value_name = "HOST[:PORT]", value_parser = Site::parse, default_value = "app.example.com")]
-    site: Site,
-    /// Where the proxy finds the app: HOST:PORT or unix:PATH
-    #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse, default_value = "127.0.0.1:3000")]
-    app: Upstream,
-    /// Where the proxy finds admin-auth: HOST:PORT or unix:PATH
-    #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse, default_value = "127.0.0.1:9191")]
-    sidecar: Upstream,
+    /// One site's host, and the port to listen on. Caddy serves HTTPS unless it starts with http://
+    /// [default: all of the config's apps, else app.example.com]
+    #[arg(long, value_name = "HOST[:PORT]", value_parser = Site::parse)]
+    site: Option<Site>,
+    /// Where the proxy finds that site's app: HOST:PORT or unix:PATH [default: 127.0.0.1:3000]
+    #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse)]
+    app: Option<Upstream>,
+    /// Where the proxy finds admin-auth: HOST:PORT or unix:PATH [default: server.listen, else 127.0.0.1:9191]
+    #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse)]
+    sidecar: Option<Upstream>,
     /// Listen on this address alone [default: all]
     #[arg(long, value_name = "IP", value_parser = addresses::parse_ip)]
     bind: Option<IpAddr>,
@@ -42,23 +68,74 @@ pub(super) struct Arguments {
     private: bool,
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    let Arguments { proxy, site, app, sidecar, bind, private } = arguments;
-    if app == sidecar {
-        bail!("the app and the sidecar have the same address: give each its own, with --app and --sidecar");
-    }
-    let setup = Setup { site, app, sidecar, bind: *bind, private: *private };
-    let file = match proxy {
-        Proxy::Nginx => files::nginx(&setup)?,
-        Proxy::Caddy => files::caddy(&setup)?,
-        Proxy::Traefik => files::traefik(&setup)?,
-        Proxy::Envoy => files::envoy(&setup)?,
+/// `config_option` is the value of `--config`, and `file` is that or the file that the environment names.
+pub(super) fn run(arguments: &Arguments, file: Option<&Path>, config_option: Option<&Path>) -> Result<()> {
+    let settings = match ProxySettings::read(config_path(file), &env) {
+        Ok(settings) => settings,
+        // Scripts that were written when this command read no config keep working.
+        Err(error) if arguments.site.is_some() && config_option.is_none() => {
+            say!("warning: this file leaves out what the config asks for, such as [upstream]: {error}");
+            ProxySettings::read(None, &|_| None)?
+        }
+        Err(error) => return Err(error),
     };
-    if site.is_https() && *proxy != Proxy::Caddy {
+    let setup = &arguments.setup(settings)?;
+    let rendered = match arguments.proxy {
+        Proxy::Nginx => NginxFile { setup }.render(),
+        Proxy::Caddy => CaddyFile { setup }.render(),
+        Proxy::Traefik => TraefikFile::new(setup)?.render(),
+        Proxy::Envoy => EnvoyFile::new(setup).render(),
+    };
+    let text = rendered.context("the file could not be put together")?;
+    if setup.servers.iter().any(|server| server.site.is_https()) && arguments.proxy != Proxy::Caddy {
         say!(
             "warning: this file does not set up TLS: unless a balancer in front ends it, add your certificate, as \
              docs/proxies/ shows"
         );
     }
-    print(file.trim_end())
+    print(text.trim())
+}
+
+impl Arguments {
+    fn setup(&self, settings: ProxySettings) -> Result<Setup> {
+        let sidecar = match &self.sidecar {
+            Some(sidecar) => sidecar.clone(),
+            None => Upstream::of_sidecar(&settings.listen)
+                .map_err(|error| error.context("give --sidecar, since the proxy cannot use server.listen"))?,
+        };
+        Ok(Setup {
+            servers: self.servers(&settings, &sidecar)?,
+            sidecar,
+            bind: self.bind,
+            private: self.private,
+            headers: settings.headers.iter().map(|name| capitalized(name.as_str())).collect(),
+            hide_credentials: settings.hide_credentials,
+            cookie_name: settings.cookie_name,
+        })
+    }
+
+    fn servers(&self, settings: &ProxySettings, sidecar: &Upstream) -> Result<Vec<Server>> {
+        if self.site.is_none() && !settings.apps.is_empty() {
+            if self.app.is_some() {
+                bail!("--app is the address of one site's app: add --site, or leave it out to get all of [[apps]]");
+            }
+            return Server::of_apps(&settings.apps, settings.pages_site.as_ref(), sidecar);
+        }
+        let site = self.site.clone().map_or_else(|| Site::parse(EXAMPLE_SITE), Ok)?;
+        let app = self.app.clone().map_or_else(|| Upstream::parse(EXAMPLE_APP), Ok)?;
+        if app == *sidecar {
+            bail!("the app and the sidecar have the same address: give each its own, with --app and --sidecar");
+        }
+        Ok(vec![Server::of_one_app(site, app)])
+    }
+}
+
+/// `remote-user` as `Remote-User`, the only spelling under which older versions of Caddy find a reply's header.
+fn capitalized(header: &str) -> String {
+    let mut name = String::new();
+    for letter in header.chars() {
+        let starts_word = name.is_empty() || name.ends_with('-');
+        name.push(if starts_word { letter.to_ascii_uppercase() } else { letter });
+    }
+    name
 }

@@ -1,7 +1,8 @@
 # admin-auth behind Envoy 1.38 or later. This is a whole bootstrap file: save it as /etc/envoy/envoy.yaml.
 static_resources:
   listeners:
-  - address: {{ listen }}
+{%- for listener in listeners %}
+  - address: {{ listener.address() }}
     filter_chains:
     - filters:
       - name: envoy.filters.network.http_connection_manager
@@ -10,6 +11,10 @@ static_resources:
           stat_prefix: ingress
           # Without this, the client's X-Forwarded-Proto is believed.
           use_remote_address: true
+{%- if listener.has_paths() %}
+          # The path picks the app, so the route, the check and the app all get one spelling of it.
+          normalize_path: true
+{%- endif %}
           # After any other upgrade, such as h2c, the client could send the app requests that nobody checks.
           upgrade_configs: [{upgrade_type: websocket}]
           http_protocol_options:
@@ -25,17 +30,30 @@ static_resources:
             # The port stays in the host: CSRF checks and the sign-in address need it.
             ignore_port_in_host_matching: true
             virtual_hosts:
-            - name: app
-              domains: ["{{ site.host.name }}"]
+{%- for server in listener.servers %}
+            - name: "{{ server.site.label() }}"
+              domains: ["{{ server.site.host.name }}"]
+{%- if server.site.is_https() %}
+              typed_per_filter_config:
+                envoy.filters.http.header_mutation:
+                  "@type": type.googleapis.com/envoy.extensions.filters.http.header_mutation.v3.HeaderMutationPerRoute
+                  mutations:
+                    request_mutations:
+                    - append: {header: {key: x-forwarded-proto, value: https}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
+{%- endif %}
               request_headers_to_add:
               - {header: {key: x-forwarded-host, value: "%REQ(:AUTHORITY)%"}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
               - {header: {key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
-{%- if site.is_https() %}
-              - {header: {key: x-forwarded-proto, value: https}, append_action: OVERWRITE_IF_EXISTS_OR_ADD}
-{%- endif %}
               # Some frameworks would route by the first two, not by the path that was checked.
               request_headers_to_remove: [x-original-url, x-rewrite-url, http2-settings]
               routes:
+{%- if server.shares_name %}
+              # Only the port tells this site from another.
+              - match:
+                  prefix: /
+                  headers: [{name: ":authority", string_match: {exact: "{{ server.site.host }}", ignore_case: true}, invert_match: true}]
+                direct_response: {status: 404}
+{%- endif %}
               # The sign-in pages.
               - match: {prefix: /_auth/}
                 route: {cluster: admin-auth}
@@ -43,10 +61,29 @@ static_resources:
                   envoy.filters.http.ext_authz:
                     "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                     disabled: true
+{%- for route in server.routes %}
+{%- if route.has_path() %}
+              - match: {path_separated_prefix: "{{ route.path }}"}
+{%- else %}
               - match: {prefix: /}
+{%- endif %}
                 # The defaults would cut off a download after 15 s, and a quiet WebSocket after five minutes.
-                route: {cluster: app, timeout: 0s, idle_timeout: 3600s}
+                route: {cluster: {{ route.name }}, timeout: 0s, idle_timeout: 3600s}
+{%- endfor %}
+{%- endfor %}
           http_filters:
+{%- if listener.has_https() || !setup.headers.is_empty() %}
+          # Unlike a route's changes to the headers, these come before the check.
+          - name: envoy.filters.http.header_mutation
+            typed_config:
+              "@type": type.googleapis.com/envoy.extensions.filters.http.header_mutation.v3.HeaderMutation
+              mutations:
+                request_mutations:
+                - remove: http2-settings
+{%- for name in setup.headers %}
+                - remove: "{{ name|lower }}"
+{%- endfor %}
+{%- endif %}
           - name: envoy.filters.http.ext_authz
             typed_config:
               "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
@@ -59,16 +96,13 @@ static_resources:
               http_service:
                 server_uri: {uri: admin-auth, cluster: admin-auth, timeout: 30s}
                 # path_prefix would append the client's path, which the sidecar takes for a permission.
-                path_override: /verify?redirect
+                path_override: /verify?redirect{% if setup.hide_credentials %}&credentials{% endif %}
                 authorization_request:
                   headers_to_add:
                   - {key: x-forwarded-method, value: "%REQ(:METHOD)%"}
                   - {key: x-forwarded-uri, value: "%REQ(:PATH)%"}
                   - {key: x-forwarded-host, value: "%REQ(:AUTHORITY)%"}
                   - {key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"}
-{%- if site.is_https() %}
-                  - {key: x-forwarded-proto, value: https}
-{%- endif %}
                 authorization_response:
                   allowed_upstream_headers:
                     patterns:
@@ -79,8 +113,15 @@ static_resources:
                     - exact: x-admin-permissions
                     - exact: x-admin-auth-method
                     - exact: x-token-scopes
+{%- for name in setup.headers %}
+                    - exact: "{{ name|lower }}"
+{%- endfor %}
+{%- if setup.hide_credentials %}
+                    - exact: cookie
+                    - exact: authorization
+{%- endif %}
                   allowed_client_headers_on_success: {patterns: [{exact: set-cookie}]}
-{%- if private %}
+{%- if setup.private %}
           # Only the browser may keep a reply that needed an identity, for as long as the app allows.
           - name: envoy.filters.http.lua
             typed_config:
@@ -106,10 +147,11 @@ static_resources:
           - name: envoy.filters.http.router
             typed_config:
               "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+{%- endfor %}
   clusters:
 {%- for cluster in clusters %}
   - name: {{ cluster.name }}
-{%- if cluster.needs_dns %}
+{%- if cluster.upstream.needs_dns() %}
     type: STRICT_DNS
     dns_lookup_family: V4_PREFERRED
 {%- endif %}
@@ -120,5 +162,5 @@ static_resources:
         explicit_http_config: {http_protocol_options: {}}
     load_assignment:
       cluster_name: {{ cluster.name }}
-      endpoints: [{lb_endpoints: [{endpoint: {address: {{ cluster.address }}}}]}]
+      endpoints: [{lb_endpoints: [{endpoint: {address: {{ cluster.address() }}}}]}]
 {%- endfor %}

@@ -4,7 +4,7 @@ use std::{ops::Deref, process::Command};
 
 use tempfile::TempDir;
 
-use super::{BINARY, Process, Request, connect, free_port, project_file, wait_until};
+use super::{BINARY, Process, Request, Site, connect, free_port, project_file, wait_until};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ProxyKind {
@@ -58,7 +58,15 @@ impl ProxyKind {
 
     /// What `proxy-config` prints with these options, to listen on loopback.
     pub fn print(self, options: &[&str]) -> String {
-        let mut command = Command::new(BINARY);
+        self.print_with(Command::new(BINARY), options)
+    }
+
+    /// The same, from a site's config. With no `--site`, that is one file for all of its `[[apps]]`.
+    pub fn print_for(self, site: &Site, options: &[&str]) -> String {
+        self.print_with(site.command(&[]), options)
+    }
+
+    fn print_with(self, mut command: Command, options: &[&str]) -> String {
         command.args(["proxy-config", &self.name()]).args(options);
         if self != Self::Traefik {
             command.args(["--bind", "127.0.0.1"]);
@@ -91,8 +99,13 @@ impl Proxy {
 
     /// `globals` are Caddy's global options, Traefik's flags, or lines of nginx's `http` block.
     pub fn with_globals(kind: ProxyKind, host: &str, globals: &str, config: impl FnOnce(u16) -> String) -> Self {
-        let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
-        let (address, config) = (format!("127.0.0.1:{port}"), config(port));
+        let port = free_port();
+        Self::on_port(kind, host, port, globals, config(port))
+    }
+
+    /// For a config whose port had to be chosen earlier.
+    pub fn on_port(kind: ProxyKind, host: &str, port: u16, globals: &str, config: String) -> Self {
+        let (folder, address) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{port}"));
         let (file, text, arguments) = match kind {
             ProxyKind::Nginx => {
                 let paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"];

@@ -69,6 +69,7 @@ fn a_client_behind_a_balancer_cannot_name_its_path_method_or_host(kind: ProxyKin
     }
     let at_app = stack.passes(from_balancer(&stack, "/public/a").header("X-Forwarded-Host", "open.test"));
     assert!(!format!("{at_app:?}").contains("open.test"), "{at_app:?}");
+    assert_eq!(at_app.headers.get("x-forwarded-host").unwrap(), "app.test");
     let page = stack.stops(from_balancer(&stack, "/_auth/sign-in").header("X-Forwarded-Host", "open.test"));
     assert!(page.body.contains("app.test") && !page.body.contains("open.test"), "{page:?}");
 }

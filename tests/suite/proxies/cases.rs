@@ -50,6 +50,17 @@ pub(super) fn a_clients_forwarding_headers_are_not_believed(file: impl Into<File
     assert_eq!([at_app.get("x-original-url"), at_app.get("x-rewrite-url")], [None, None]);
 }
 
+on_each_proxy!(the_app_is_told_the_true_host);
+fn the_app_is_told_the_true_host(kind: ProxyKind) {
+    let stack = Stack::start(kind);
+    for request in [stack.ann("/x"), stack.proxy.get("/public/a")] {
+        for request in [request.clone(), request.header("X-Forwarded-Host", "x.test")] {
+            let at_app = stack.passes(request).headers;
+            assert_eq!([at_app.get("host").unwrap(), at_app.get("x-forwarded-host").unwrap()], [&*stack.proxy.host; 2]);
+        }
+    }
+}
+
 on_each_proxy!(a_client_cannot_pick_the_rules_of_another_host);
 pub(super) fn a_client_cannot_pick_the_rules_of_another_host(file: impl Into<File>) {
     let stack = Stack::configured(file, "[[rules]]\nhost = ['open.test', 'x.test']\naccess = 'public'");
@@ -213,7 +224,7 @@ fn only_the_sign_in_pages_are_routed_to_the_sidecar(kind: ProxyKind) {
         let [asked] = &sidecar.received()[..] else { panic!("{target} was not one request") };
         let [host, scheme, client] = forged.map(|(name, _)| asked.headers.get(name));
         // Traefik names the host to the pages in Host alone.
-        let host = host.or(asked.headers.get("host"));
+        let host = if kind == ProxyKind::Traefik && target != "/x" { asked.headers.get("host") } else { host };
         assert_eq!([host, scheme, client].map(Option::unwrap), [&proxy.host, "http", "127.0.0.1"]);
         let is_page = target != "/x";
         assert_eq!((asked.target == target, asked.body == b"a"), (is_page, is_page), "{asked:?}");
@@ -237,7 +248,8 @@ fn only_the_sign_in_pages_are_routed_to_the_sidecar(kind: ProxyKind) {
     ] {
         proxy.get(target).send();
         for asked in sidecar.received() {
-            let is_check = matches!(&*asked.target, "/verify?long_location" | "/verify?redirect");
+            let is_check =
+                matches!(&*asked.target, "/verify?long_location&page" | "/verify?redirect" | "/verify?redirect&host");
             assert!(is_check || asked.target.starts_with("/_auth/"), "{target} became {}", asked.target);
         }
         assert!(app.received().is_empty(), "{target}");

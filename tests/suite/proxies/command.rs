@@ -5,7 +5,7 @@ use crate::harness::*;
 const PROXIES: [ProxyKind; 4] = [ProxyKind::Nginx, ProxyKind::Caddy, ProxyKind::Traefik, ProxyKind::Envoy];
 
 fn site() -> Site {
-    Site::new(Db::Sqlite, "this is not TOML, and is never read")
+    Site::new(Db::Sqlite, "")
 }
 
 #[test]
@@ -81,4 +81,83 @@ fn what_a_file_cannot_do_is_said() {
     assert!(site.fail("proxy-config nginx --app 127.0.0.1:9191").contains("same address"));
     let https = |proxy| site.cli(&["proxy-config", proxy, "--site", "https://a.test"]).stderr;
     assert!(https("nginx").contains("does not set up TLS") && https("caddy").is_empty());
+}
+
+const APP: &str = "[[apps]]\nname = 'Wiki'\nurl = 'http://wiki.test'\n";
+
+#[test]
+fn it_needs_neither_the_configs_secrets_nor_its_database() {
+    let config = format!(
+        "database.url = {{ env = 'UNSET' }}\nsign_in.key = {{ file = 'missing' }}\nsession.cookie_name = 'sid'\n\
+         upstream.jwt_key = {{ file = 'missing' }}\nupstream.headers.X-Jwt = 'jwt'\n{APP}address = 'web:1'"
+    );
+    let site = Site::new(Db::Sqlite, &config).unset("ADMIN_AUTH_DATABASE_URL");
+    for proxy in PROXIES.map(ProxyKind::name) {
+        let printed = site.run(&format!("proxy-config {proxy}")).to_lowercase();
+        assert!(
+            printed.contains("wiki.test") && printed.contains("x-jwt") && !printed.contains("example"),
+            "{printed}"
+        );
+    }
+    assert!(site.run("proxy-config traefik").contains("addAuthCookiesToResponse: [\"sid\"]"));
+    assert_eq!(site.path("").read_dir().unwrap().count(), 1);
+
+    let one_site = site.run("proxy-config nginx --site other.test");
+    assert!(one_site.contains("X-Jwt") && !one_site.contains("wiki.test"), "{one_site}");
+}
+
+#[test]
+fn a_config_that_cannot_be_read_is_an_error_unless_only_a_site_is_named() {
+    let without_config = ProxyKind::Nginx.print(&["--site", "a.test"]);
+    for config in ["not TOML", "[upstrem]", "upstream.headers.Host = 'email'", "server.listen = '127.0.0.1:1'\n["] {
+        let site = Site::new(Db::Sqlite, config);
+        assert!(site.fail("proxy-config nginx").contains("admin-auth.toml, line"));
+        assert!(
+            site.fail("proxy-config nginx --site a.test --config admin-auth.toml").contains("admin-auth.toml, line")
+        );
+        let printed = site.cli(&["proxy-config", "nginx", "--site", "a.test", "--bind", "127.0.0.1"]);
+        assert!(printed.success && printed.stderr.starts_with("warning: "), "{printed:?}");
+        assert_eq!(printed.stdout, without_config);
+    }
+    assert!(site().fail("proxy-config nginx --config missing.toml").contains("missing.toml"));
+}
+
+#[test]
+fn the_sidecars_address_comes_from_where_it_listens() {
+    for (listen, address) in [
+        ("127.0.0.1:7000", "127.0.0.1:7000"),
+        ("0.0.0.0:7000", "127.0.0.1:7000"),
+        ("[::]:7000", "[::1]:7000"),
+        ("127.0.0.1:0", "127.0.0.1:9191"),
+        ("unix:/run/a.sock", "unix:/run/a.sock"),
+    ] {
+        let in_file = Site::new(Db::Sqlite, &format!("server.listen = '{listen}'")).unset("ADMIN_AUTH_LISTEN");
+        for site in [in_file, site().env("ADMIN_AUTH_LISTEN", listen)] {
+            assert!(site.run("proxy-config nginx").contains(&format!("server {address};")), "{listen}");
+            assert!(site.run("proxy-config nginx --sidecar auth:1").contains("server auth:1;"));
+        }
+    }
+}
+
+#[test]
+fn an_app_that_no_file_can_serve_is_one_line_that_names_the_key() {
+    for address in
+        ["", "address = '3000'", "address = 'a:1; b'", "address = 'https://a:1'", "address = '127.0.0.1:9191'"]
+    {
+        let message = Site::new(Db::Sqlite, &format!("{APP}{address}")).fail("proxy-config caddy");
+        assert!(message.contains("apps.address") && message.contains("Wiki"), "{message}");
+    }
+    let wiki = format!("{APP}address = 'a:1'\n");
+    assert!(Site::new(Db::Sqlite, &wiki).fail("proxy-config caddy --app b:1").contains("--site"));
+    let two_schemes = format!("{wiki}{}", wiki.replace("http:", "https:"));
+    assert!(Site::new(Db::Sqlite, &two_schemes).fail("proxy-config nginx").contains("apps.url"));
+}
+
+#[test]
+fn check_warns_of_two_apps_at_one_address() {
+    let other = "[[apps]]\nname = 'Blog'\nurl = 'http://blog.test'\naddress = 'http://WEB:1/'";
+    let site = Site::new(Db::Sqlite, &format!("{APP}address = 'web:1'\n{other}"));
+    let checked = site.cli(&["check"]);
+    assert!(checked.success && checked.stderr.contains("warning: apps.address: \"Wiki\" and \"Blog\""), "{checked:?}");
+    assert_eq!(site.run("proxy-config caddy").matches("reverse_proxy web:1").count(), 2);
 }

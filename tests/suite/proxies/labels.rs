@@ -36,7 +36,10 @@ fn the_compose_labels_say_what_the_printed_traefik_file_says() {
     let is_compared =
         |path: &str| path.starts_with("http.") && !path.starts_with("http.services.") && !path.ends_with(".service");
 
-    let mut printed = settings(&ProxyKind::Traefik.print(&["--site", "localhost", "--sidecar", "admin-auth:9191"]));
+    let printed = ProxyKind::Traefik.print(&["--site", "localhost", "--sidecar", "admin-auth:9191"]);
+    // The labels are the only ones of their stack, so their names leave out the site.
+    let printed = printed.replace("-check-localhost", "").replace("websocket-app", "app-websocket");
+    let mut printed = settings(&printed.replace("-localhost", ""));
     printed.retain(|path, _| is_compared(path));
     assert!(printed.contains_key("http.middlewares.admin-auth-verify.forwardAuth.address"), "{printed:#?}");
 

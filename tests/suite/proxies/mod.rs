@@ -1,8 +1,13 @@
 //! Real proxies between a client, the sidecar and an app, judged by what the client and the app receive.
 
+mod apps;
 mod balancer;
 mod cases;
+mod clients;
 mod command;
+mod credentials;
+mod headers;
+mod init;
 mod labels;
 mod nginx;
 mod released;
@@ -86,9 +91,16 @@ impl Stack {
         Self::configured(file, "")
     }
 
-    /// `more` goes before the usual permissions and rules.
+    /// `more` goes before the usual permissions and rules. The file is printed without that config.
     fn configured(file: impl Into<File>, more: &str) -> Self {
         Self::of(site_with(more), |app, sidecar| file.into().start(app, sidecar))
+    }
+
+    /// The same, on a file that is printed from that config.
+    fn printed(kind: ProxyKind, more: &str) -> Self {
+        Self::of(site_with(more), |app, sidecar| {
+            Proxy::with_config(kind, "app.test", |port| printed_from(more, kind, port, app, sidecar))
+        })
     }
 
     fn of(site: Site, proxy: impl FnOnce(&str, &str) -> Proxy) -> Self {
@@ -133,6 +145,12 @@ impl Stack {
 /// `more` goes before the usual permissions and rules.
 fn site_with(more: &str) -> Site {
     Site::new(Db::Sqlite, &format!("{more}\n{PERMISSIONS}{RULES}"))
+}
+
+/// The file for `app.test`, printed from `site_with(more)`.
+fn printed_from(more: &str, kind: ProxyKind, port: u16, app: &str, sidecar: &str) -> String {
+    let site = format!("http://app.test:{port}");
+    kind.print_for(&site_with(more), &["--site", &site, "--app", app, "--sidecar", sidecar])
 }
 
 /// For a test that stops its sidecar: no other test's server will be given the port.

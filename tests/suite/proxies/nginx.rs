@@ -72,16 +72,52 @@ const LOCATIONS: [(&str, &str); 5] = [
     ("header", "proxy_pass http://BACKEND; proxy_set_header X-Extra 1;"),
 ];
 
-#[test]
-#[ignore = "needs nginx: run scripts/test"]
-fn a_forged_identity_reaches_no_location_that_is_added() {
-    // It speaks none of those protocols, and only counts who gets as far as connecting.
+/// Those locations and an unchecked one. Their backend speaks no protocol, and only reports who gets as far as connecting.
+fn added_locations() -> (String, mpsc::Receiver<()>) {
     let (backend, (reached, arrivals)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
     let address = backend.local_addr().unwrap().to_string();
     std::thread::spawn(move || backend.incoming().take_while(|_| reached.send(()).is_ok()).count());
     let added = LOCATIONS.map(|(name, lines)| format!("location /public/{name} {{ {lines} }}\n")).concat();
-    let added = format!("{added} location /unchecked {{ auth_request off; fastcgi_pass BACKEND; }} location / {{");
-    let add = |config: String| config.replace("location / {", &added.replace("BACKEND", &address));
+    let added = format!("{added} location /unchecked {{ auth_request off; fastcgi_pass BACKEND; }}\n");
+    (added.replace("BACKEND", &address), arrivals)
+}
+
+#[test]
+#[ignore = "needs nginx: run scripts/test"]
+fn a_forged_custom_header_reaches_no_location_that_is_added() {
+    let (added, arrivals) = added_locations();
+    for (place, changed) in [
+        ("beside", format!("{added} location / {{")),
+        ("inside", format!("location / {{ {added} proxy_set_header A 1;")),
+    ] {
+        let stack = Stack::of(site_with(headers::HEADERS), |app, sidecar| {
+            Proxy::with_config(NGINX, "app.test", |port| {
+                printed_from(headers::HEADERS, NGINX, port, app, sidecar).replace("location / {", &changed)
+            })
+        });
+        let forge = |request: Request| request.header("Remote-User", "forged");
+        for (location, _) in LOCATIONS {
+            let request = stack.proxy.get(&format!("/public/{location}"));
+            for request in [request.clone(), request.clone().header("Remote-User", "")] {
+                stack.stops(forge(request)).refuses(403, "Ambiguous request");
+            }
+            assert_eq!(arrivals.try_iter().count(), 0, "{location} {place}");
+            assert_eq!((request.send().status, arrivals.try_iter().count()), (502, 1), "{location} {place}");
+        }
+        let unchecked = forge(stack.proxy.get("/unchecked"));
+        for request in [unchecked.clone(), unchecked.header("Authorization", "Basic YTpi")] {
+            stack.stops(request).refuses(403, "Ambiguous request");
+        }
+        assert_eq!(arrivals.try_iter().count(), 0);
+        assert_eq!(stack.passes(forge(stack.ann("/x"))).headers.get("remote-user").unwrap(), ANN);
+    }
+}
+
+#[test]
+#[ignore = "needs nginx: run scripts/test"]
+fn a_forged_identity_reaches_no_location_that_is_added() {
+    let (added, arrivals) = added_locations();
+    let add = |config: String| config.replace("location / {", &format!("{added} location / {{"));
 
     let current = start(|ours, _| add(ours));
     let released = Stack::of(site_with(""), |app, sidecar| {
