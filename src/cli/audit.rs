@@ -69,7 +69,8 @@ pub(super) async fn run(arguments: Arguments, open: &Opener<'_>) -> Result<()> {
             entry.action.into(),
             entry.email.into(),
             entry.detail.into(),
+            entry.device.address.into(),
         ]
     });
-    format.print(["id", "at", "actor", "action", "email", "detail"], rows)
+    format.print(["id", "at", "actor", "action", "email", "detail", "address"], rows)
 }

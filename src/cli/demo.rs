@@ -12,6 +12,9 @@ use crate::{
 };
 
 const CONFIG: &str = r#"
+[server]
+trusted_proxies = ["127.0.0.1"]
+
 [permissions]
 "posts:read" = "viewer"
 "posts:write" = "editor"

@@ -31,14 +31,17 @@ pub(super) enum Command {
         #[command(flatten)]
         format: Format,
     },
-    /// End one session, or all of a user's
+    /// End one session, all of a user's, or everybody's
     Revoke {
         /// Its id in `session list`, or a user's e-mail
-        #[arg(allow_hyphen_values = true, required_unless_present = "user", conflicts_with = "user")]
+        #[arg(allow_hyphen_values = true, required_unless_present_any = ["user", "all"], conflicts_with = "user")]
         id: Option<String>,
         /// End all of this user's
         #[arg(long, value_name = "EMAIL")]
         user: Option<String>,
+        /// End everybody's sessions, pending sign-ins and invitation links, as is needed after a restore
+        #[arg(long, conflicts_with_all = ["id", "user"])]
+        all: bool,
     },
 }
 
@@ -55,14 +58,23 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
         }
         Command::List { user, format } => {
             let (store, user) = open.for_list(user.as_deref()).await?;
-            let sessions = store.sessions(user.as_ref()).await?.into_iter().map(|session| {
-                let id = if format.json { session.id } else { short_id(&session.id) };
-                let (created, expires) = (time(session.created_at), time(session.expires_at));
-                [id.into(), session.email.into(), created, expires, session.device.address.into()]
-            });
+            let sessions =
+                store.sessions(user.as_ref(), open.config.session.idle_timeout).await?.into_iter().map(|session| {
+                    let id = if format.json { session.id } else { short_id(&session.id) };
+                    let (created, expires) = (time(session.created_at), time(session.expires_at));
+                    [id.into(), session.email.into(), created, expires, session.device.address.into()]
+                });
             format.print(["id", "email", "created_at", "expires_at", "address"], sessions)
         }
-        Command::Revoke { id, user } => {
+        Command::Revoke { all: true, .. } => {
+            let mut transaction = open.store().await?.begin_as_operator().await?;
+            let count = transaction.end_everybodys_sessions().await?;
+            transaction.commit().await?;
+            open.wait_for_replicas().await;
+            say!("ended all sessions ({count}), pending sign-ins and invitation links; tokens stay");
+            Ok(())
+        }
+        Command::Revoke { id, user, all: false } => {
             let store = open.store().await?;
             let count = match (user, id) {
                 (Some(email), _) => end_all_of(store, &email).await?,

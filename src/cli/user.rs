@@ -40,7 +40,15 @@ pub(super) enum Command {
         #[arg(long, value_name = "SITE", value_parser = SignIn::site_url)]
         url: Option<String>,
     },
-    /// Remove a user's second factor and recovery codes, when they have lost both
+    /// For a stolen account: remove every way to sign in, end all sessions and tokens, and print a new link
+    Reset {
+        /// The user
+        email: String,
+        /// The protected site, such as https://app.example.com [default: sign_in.invite_url]
+        #[arg(long, value_name = "SITE", value_parser = SignIn::site_url)]
+        url: Option<String>,
+    },
+    /// For a lost phone: remove a user's second factor and recovery codes, and end their sessions
     ResetSecondFactor(Named),
     /// List the users
     List(Format),
@@ -52,7 +60,13 @@ pub(super) enum Command {
         role: i64,
     },
     /// Shut a user out, and keep their sessions and tokens for `enable`
-    Disable(Named),
+    Disable {
+        /// The user
+        email: String,
+        /// Also end their sessions and invitation links, so that `enable` does not bring them back
+        #[arg(long)]
+        sign_out: bool,
+    },
     /// Let a disabled user in again
     Enable(Named),
     /// Delete a user, with their sessions and tokens
@@ -74,13 +88,15 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
             Ok(())
         }
         Command::Invite { email, role, url } => invite(open, &email, role, url).await,
+        Command::Reset { email, url } => reset(open, &email, url).await,
         Command::ResetSecondFactor(Named { email }) => {
             let mut account = account(open, &email).await?;
-            if let Removal::NotFound = account.remove_second_factor().await? {
+            if let Removal::NotFound = account.reset_second_factor().await? {
                 bail!("{email} has no second factor; to reset a password, use `admin-auth user invite`");
             }
             account.commit().await?;
-            say!("removed the second factor of {email}");
+            open.wait_for_replicas().await;
+            say!("removed the second factor of {email}, and ended their sessions");
             Ok(())
         }
         Command::List(format) => {
@@ -92,12 +108,16 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
         }
         Command::SetRole { email, role } => {
             let mut account = account(open, &email).await?;
-            let change = account.set_role(role).await?;
+            let second_factor_from = open.config.pages().and_then(|pages| pages.require_second_factor_from);
+            let change = account.set_role(role, second_factor_from.map(|from| from.0)).await?;
             finish(open, account, change, &role::show(role)).await
         }
-        Command::Disable(Named { email }) => {
+        Command::Disable { email, sign_out } => {
             let mut account = account(open, &email).await?;
             let change = account.disable().await?;
+            if sign_out {
+                account.sign_out_everywhere().await?;
+            }
             finish(open, account, change, "disabled").await
         }
         Command::Enable(Named { email }) => {
@@ -149,6 +169,29 @@ async fn invite(open: &Opener<'_>, email: &Email, role: Option<i64>, site: Optio
     let ticket = account.invite(settings.invite_lifetime).await?;
     account.commit().await?;
     say!("send this link to {email}; it works once, within {}", show_duration(settings.invite_lifetime));
+    print(invite_link(&link_site(open, settings, site), &ticket))
+}
+
+async fn reset(open: &Opener<'_>, email: &str, site: Option<String>) -> Result<()> {
+    let mut account = account(open, email).await?;
+    let user = account.user().clone();
+    account.reset().await?;
+    let mut invitation = None;
+    if let Some(settings) = open.config.pages() {
+        invitation = Some((settings, account.invite(settings.invite_lifetime).await?));
+    }
+    account.commit().await?;
+    open.wait_for_replicas().await;
+    say!("reset {}: their password, second factor, sessions, tokens and links are gone", user.email);
+
+    let Some((settings, ticket)) = invitation else {
+        say!("there is no new link, since this config has no sign-in pages");
+        return Ok(());
+    };
+    say!("send them this link; it works once, within {}", show_duration(settings.invite_lifetime));
+    if user.disabled {
+        say!("they are disabled, so it works only after `admin-auth user enable`");
+    }
     print(invite_link(&link_site(open, settings, site), &ticket))
 }
 

@@ -72,6 +72,7 @@ pub struct Config {
     pub(crate) dev_bypass: Option<DevBypass>,
     pub(crate) sign_in: Option<SignIn>,
     pub(crate) sign_in_key: Option<Secret>,
+    pub(crate) previous_sign_in_keys: Vec<Secret>,
     /// The config's file, if there is nothing in it but white space.
     pub(crate) empty_file: Option<String>,
 }
@@ -137,6 +138,12 @@ impl Config {
         let mut sign_in = file.check_if_present(raw.sign_in, |section| section.checked(database_url.is_some()))?;
         let has_pages = sign_in.as_ref().is_some_and(SignIn::has_pages);
         let key = sign_in.as_mut().and_then(|section| section.key.take());
+        let mut previous_sign_in_keys = Vec::new();
+        for key in sign_in.iter_mut().flat_map(|section| std::mem::take(&mut section.previous_keys)) {
+            let read = |key: values::SecretSource| checked_key(key.read(env)?);
+            previous_sign_in_keys
+                .push(file.check(key, |key| read(key).map_err(|error| error.context("sign_in.previous_keys")))?);
+        }
         Ok(Self {
             rules: rules::compile(raw.rules, &permissions, &raw.server, file)?,
             apps: apps::compile(raw.apps, file)?,
@@ -155,6 +162,7 @@ impl Config {
             database_url,
             permissions,
             sign_in,
+            previous_sign_in_keys,
         })
     }
 
@@ -192,6 +200,18 @@ impl Config {
                 "{file} is empty, so there are no rules: every user, session and token passes on every path; \
                  if that is meant, put a comment in the file"
             ));
+        }
+        if self.pages().is_some() && self.server.trusted_proxies.is_empty() {
+            warnings.push(
+                "server.trusted_proxies is not set, so the sign-in pages take everybody behind the proxy for one \
+                 client, and a stranger's wrong guesses can keep new browsers out: set it to the proxy's address, \
+                 such as [\"127.0.0.1\"]"
+                    .into(),
+            );
+        }
+        if self.session.idle_timeout.is_some() && self.database_url.is_none() {
+            warnings
+                .push("session.idle_timeout has no effect: it applies to the built-in store, not to sources".into());
         }
         if self.dev_bypass.is_some() {
             warnings

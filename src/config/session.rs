@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::values::nonzero_duration;
+use super::values::{nonzero_duration, some_duration};
 use crate::{
     error::{Result, bail},
     request::{Host, is_token},
@@ -18,6 +18,8 @@ pub(crate) struct Session {
     pub cookie_path: String,
     #[serde(deserialize_with = "nonzero_duration")]
     pub lifetime: Duration,
+    #[serde(deserialize_with = "some_duration")]
+    pub idle_timeout: Option<Duration>,
 }
 
 impl Default for Session {
@@ -27,6 +29,7 @@ impl Default for Session {
             cookie_domain: None,
             cookie_path: "/".into(),
             lifetime: Duration::from_secs(12 * 60 * 60),
+            idle_timeout: None,
         }
     }
 }
@@ -56,6 +59,9 @@ impl Session {
         }
         if self.cookie_name.starts_with("__Host-") && (self.cookie_domain.is_some() || path != "/") {
             bail!("browsers refuse a __Host- cookie with a domain or a path: remove them, or name it __Secure-");
+        }
+        if self.idle_timeout.is_some_and(|timeout| timeout < Duration::from_secs(1)) {
+            bail!("session.idle_timeout would end sessions that are in use: give at least 1s, such as 30m");
         }
         Ok(self)
     }

@@ -23,6 +23,7 @@ pub(crate) struct SignIn {
     pub invite_lifetime: Duration,
     pub require_second_factor_from: Option<Role>,
     pub(super) key: Option<Spanned<SecretSource>>,
+    pub(super) previous_keys: Vec<Spanned<SecretSource>>,
 }
 
 impl Default for SignIn {
@@ -34,6 +35,7 @@ impl Default for SignIn {
             invite_lifetime: crate::time::DAY * 3,
             require_second_factor_from: None,
             key: None,
+            previous_keys: Vec::new(),
         }
     }
 }

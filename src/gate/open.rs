@@ -7,7 +7,7 @@ use crate::{
     config::Config,
     error::{Error, Result},
     identity::{IdentitySources, Stores, cloudflare::Cloudflare},
-    store::{CachedSource, CachedStore, Stats, Store, builtin::Builtin},
+    store::{CachedSource, CachedStore, SessionTracker, Stats, Store, builtin::Builtin},
 };
 
 impl Gate {
@@ -19,6 +19,9 @@ impl Gate {
 
     /// A gate on your own storage, which takes the place of `database.url`. Sources still apply.
     pub async fn new(config: Config, store: impl Store) -> Self {
+        if config.session.idle_timeout.is_some() {
+            tracing::warn!("session.idle_timeout has no effect on a program's own store");
+        }
         let stats = Stats::default();
         let store = CachedStore::custom(Arc::new(store), config.database.cache(), &stats);
         Self::assemble(config, Some(store), &stats, None)
@@ -36,7 +39,8 @@ impl Gate {
 
     /// `old` is the gate that this one replaces at a reload.
     pub(crate) fn on_builtin(config: Config, store: Option<&Arc<Builtin>>, stats: &Stats, old: Option<&Self>) -> Self {
-        let store = store.map(|store| CachedStore::builtin(store, config.database.cache(), stats));
+        let store = store
+            .map(|store| CachedStore::builtin(store, session_tracker(&config, store), config.database.cache(), stats));
         Self::assemble(config, store, stats, old)
     }
 
@@ -53,4 +57,11 @@ impl Gate {
         };
         Self { config, identity }
     }
+}
+
+/// The pages list sessions by their last use, and end the least recently used. Without them or an idle time-out, a
+/// session's check writes nothing.
+fn session_tracker(config: &Config, store: &Arc<Builtin>) -> Option<SessionTracker> {
+    let idle_timeout = config.session.idle_timeout;
+    (idle_timeout.is_some() || config.pages().is_some()).then(|| SessionTracker { store: store.clone(), idle_timeout })
 }

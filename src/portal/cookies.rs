@@ -1,13 +1,14 @@
 //! The cookies that a request brings, and those that its reply sets.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
-use http::{HeaderMap, HeaderValue};
+use http::{HeaderMap, HeaderValue, header::COOKIE};
 use parking_lot::Mutex;
 
 use crate::{
     config::Session,
-    credential::Secret,
+    credential::{Secret, random},
+    error::Result,
     gate::session_cookie,
     request::{Host, cookies},
     time::DAY,
@@ -20,8 +21,9 @@ pub(super) struct Cookie {
     pub lifetime: Duration,
 }
 
-/// Ties a form to the browser that it was shown in, while there is no session to tie it to.
-pub(super) const FORM: Cookie = Cookie { name: "admin_auth_form", lifetime: DAY.saturating_mul(7) };
+/// Ties a form to the browser that it was shown in, while there is no session to tie it to. This is the start of its
+/// name: two tabs that load at once each set one, and neither may replace the other's.
+const FORM: Cookie = Cookie { name: "admin_auth_form", lifetime: DAY.saturating_mul(7) };
 /// The ticket between the password and the second factor.
 pub(super) const STEP: Cookie = Cookie { name: "admin_auth_step", lifetime: Duration::from_secs(10 * 60) };
 /// The page first asked for, in case its reader goes on by an invitation link.
@@ -58,6 +60,40 @@ impl<'a> CookieJar<'a> {
         }
     }
 
+    pub fn form_cookies(&self) -> Vec<&'a str> {
+        self.incoming().filter(|(name, _)| name.starts_with(FORM.name)).map(|(_, value)| value).collect()
+    }
+
+    pub fn add_form_cookie(&self) -> Result<Secret> {
+        let name = format!("{}_{}", FORM.name, hex::encode(random::<3>()?));
+        let value = Secret::generate("")?;
+        self.add_line(&name, value.expose(), FORM.lifetime);
+        Ok(value)
+    }
+
+    /// The cookies that say who is asking, once the browser has also received these `Set-Cookie` lines.
+    pub fn credentials_after<'l>(&'l self, lines: &'l [String]) -> BTreeSet<(&'l str, &'l str)> {
+        let mut pairs: BTreeSet<_> = self.incoming().collect();
+        for (name, value) in lines.iter().filter_map(|line| line.split(';').next()?.split_once('=')) {
+            pairs.retain(|(known, _)| *known != name);
+            pairs.insert((name, value));
+        }
+        let is_credential =
+            |name: &str| name == self.session.cookie_name || name == STEP.name || name.starts_with(FORM.name);
+        pairs.retain(|(name, value)| is_credential(name) && !value.is_empty());
+        pairs
+    }
+
+    fn incoming(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        let pairs = self
+            .headers
+            .get_all(COOKIE)
+            .into_iter()
+            .flat_map(|line| line.as_bytes().split(|byte| b";,".contains(byte)));
+        let pairs = pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='));
+        pairs.filter(|(_, value)| !value.is_empty())
+    }
+
     /// A browser sends one for each domain that it was set on.
     pub fn sessions(&self) -> Vec<&'a [u8]> {
         cookies::values(self.headers, &self.session.cookie_name).collect()
@@ -69,6 +105,10 @@ impl<'a> CookieJar<'a> {
 
     pub fn clear_session(&self) {
         self.add_session_line(None);
+    }
+
+    pub fn outgoing(&self) -> Vec<HeaderValue> {
+        self.outgoing.lock().clone()
     }
 
     /// The `Set-Cookie` lines so far, which are then forgotten.

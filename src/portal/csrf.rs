@@ -3,49 +3,64 @@
 use http::StatusCode;
 
 use super::{
-    cookies::FORM,
     error::{PageError, PageResult},
     visit::Visit,
 };
 use crate::{
-    credential::{Digest, Secret},
+    credential::{Digest, random},
     request::{Provenance, provenance},
 };
 
 /// What a form must send back in its `csrf` field. It follows from a cookie, which no other site can read.
-pub(super) struct FormToken(String);
+pub(super) struct FormToken {
+    /// For this page's forms.
+    shown: String,
+    accepted: Vec<String>,
+}
 
 impl FormToken {
-    /// It differs from the cookie's digest, which the database holds.
-    pub fn for_cookie(cookie: &[u8]) -> Self {
-        Self(Digest::of([b"form:", cookie].concat()).to_string())
+    /// Each page adds a random ending, which tells a form that is filled in twice from one that is sent twice.
+    pub fn for_session(cookie: &[u8]) -> PageResult<Self> {
+        let token = token_of(cookie);
+        Ok(Self { shown: format!("{token}.{}", hex::encode(random::<6>()?)), accepted: vec![token] })
     }
 
     /// For a browser with no session. It gets a cookie for the purpose, if it has none.
     pub fn for_browser(visit: &Visit<'_>) -> PageResult<Self> {
-        if let Some(cookie) = visit.cookies.get(FORM) {
-            return Ok(Self::for_cookie(cookie.as_bytes()));
-        }
-        let cookie = Secret::generate("")?;
-        visit.cookies.set(FORM, cookie.expose());
-        Ok(Self::for_cookie(cookie.expose().as_bytes()))
+        let accepted: Vec<String> = visit.cookies.form_cookies().into_iter().map(token_of).collect();
+        let shown = match accepted.last() {
+            Some(token) => token.clone(),
+            None => token_of(visit.cookies.add_form_cookie()?.expose()),
+        };
+        Ok(Self { shown, accepted })
     }
 
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.shown
     }
 
     pub fn check(&self, visit: &Visit<'_>) -> PageResult<()> {
         let status = StatusCode::FORBIDDEN;
         if provenance(&visit.parts.headers, visit.host.as_ref()) == Provenance::Foreign {
-            let text = "This form was sent from another site, or the proxy does not pass on X-Forwarded-Host.";
+            let text = "This form was sent from another site, so nothing was changed. If you sent it from this site, tell its \
+                operator that the proxy must pass on X-Forwarded-Host.";
             return Err(PageError::Refused { status, heading: "CSRF check failed", text });
         }
-        if !is_same_secret(visit.form.get("csrf"), &self.0) {
-            return Err(PageError::form(status, "", "This form had expired. Try again, with cookies allowed."));
+        let sent = visit.form.get("csrf").split('.').next().unwrap_or_default();
+        if !self.accepted.iter().any(|token| is_same_secret(sent, token)) {
+            return Err(PageError::form(
+                status,
+                "",
+                "This form had expired, so nothing was changed. Send it again, with cookies allowed.",
+            ));
         }
         Ok(())
     }
+}
+
+/// It differs from the cookie's digest, which the database holds.
+fn token_of(cookie: impl AsRef<[u8]>) -> String {
+    Digest::of([b"form:", cookie.as_ref()].concat()).to_string()
 }
 
 /// Compares digests, so that the time taken says nothing about the secret.

@@ -28,8 +28,11 @@ pub(super) struct FormError {
     pub retry_after: Option<u64>,
 }
 
-pub(super) const NOT_FOUND: PageError =
-    PageError::Refused { status: StatusCode::NOT_FOUND, heading: "Not found", text: "There is no such page." };
+pub(super) const NOT_FOUND: PageError = PageError::Refused {
+    status: StatusCode::NOT_FOUND,
+    heading: "Page not found",
+    text: "There is no such page. Check the address.",
+};
 
 impl PageError {
     /// A 400 about one field, or with an empty name about the whole form.

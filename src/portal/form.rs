@@ -13,11 +13,14 @@ const MAX_BODY: usize = 64 * 1024;
 
 const TOO_LARGE: PageError = PageError::Refused {
     status: StatusCode::PAYLOAD_TOO_LARGE,
-    heading: "Too much was sent",
-    text: "A form here holds at most 64 KiB.",
+    heading: "The form is too large",
+    text: "A form here holds at most 64 KiB. Go back, and shorten what you entered.",
 };
-const TOO_SLOW: PageError =
-    PageError::Refused { status: StatusCode::REQUEST_TIMEOUT, heading: "Too slow", text: "Send the form again." };
+const TOO_SLOW: PageError = PageError::Refused {
+    status: StatusCode::REQUEST_TIMEOUT,
+    heading: "The form took too long to arrive",
+    text: "Nothing was changed. Go back, and send it again.",
+};
 
 #[derive(Default)]
 pub(super) struct Form(Vec<(String, String)>);
@@ -53,6 +56,10 @@ impl Form {
         // Postgres cannot hold a NUL.
         let fields = form_urlencoded::parse(bytes).map(|(name, value)| (name.into(), value.replace('\0', "\u{fffd}")));
         Self(fields.collect())
+    }
+
+    pub fn fields(&self) -> &[(String, String)] {
+        &self.0
     }
 
     pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {

@@ -1,4 +1,4 @@
-//! The key that keeps TOTP secrets out of a database dump.
+//! The keys that keep TOTP secrets out of a database dump.
 
 use std::{io::Write, path::Path};
 
@@ -9,10 +9,13 @@ use ring::{
 };
 
 use crate::{
-    config::{checked_key, read_text},
+    config::{Config, checked_key, read_text},
     credential::{Secret, random},
-    error::{Context, Result, bail},
-    store::db::{DatabaseUrl, FileUse, explain_denied},
+    error::{Context, Error, Result},
+    store::{
+        builtin::{Builtin, KeyMatch, StoredSecret},
+        db::{FileUse, explain_denied},
+    },
 };
 
 const FILE: &str = "admin-auth.key";
@@ -20,26 +23,91 @@ const FILE: &str = "admin-auth.key";
 pub(super) const OTHER_KEY: &str = "this replica's sign-in key differs from the one that the database knows, \
     so second factors do not work here: give every replica the same sign_in.key or admin-auth.key file";
 
+pub(super) struct Keys {
+    /// The only one that encrypts and signs.
+    pub current: Key,
+    previous: Vec<Key>,
+    /// The key file is gone. `current` is then a random key, which ends with the process and encrypts no secret.
+    pub is_missing: bool,
+}
+
+impl Keys {
+    /// `running` are the keys before a reload. No trouble with a key is a reason to refuse checks or passwords.
+    pub async fn open(config: &Config, store: &Builtin, running: Option<&Self>) -> Result<Self> {
+        let previous = config.previous_sign_in_keys.iter().map(Key::new).collect();
+        let (current, is_missing) = match (load(config, store).await?, running) {
+            (Some(key), _) => (key, false),
+            (None, Some(running)) => (running.current.clone(), running.is_missing),
+            (None, None) => (Key::new(&Secret::generate("")?), true),
+        };
+        let keys = Self { current, previous, is_missing };
+        if !is_missing && let Err(error) = keys.take_over(store).await {
+            tracing::warn!("cannot compare the sign-in key with the database's: {error}");
+        }
+        Ok(keys)
+    }
+
+    /// The current one first.
+    pub fn all(&self) -> impl Iterator<Item = &Key> {
+        std::iter::once(&self.current).chain(&self.previous)
+    }
+
+    pub fn decrypt(&self, user: i64, encrypted: &str) -> Option<Vec<u8>> {
+        self.all().find_map(|key| key.decrypt(user, encrypted))
+    }
+
+    pub fn previous_fingerprints(&self) -> Vec<String> {
+        self.previous.iter().map(Key::fingerprint).collect()
+    }
+
+    /// Moves all secrets from the previous keys to the current one, so that those can be dropped.
+    async fn take_over(&self, store: &Builtin) -> Result<()> {
+        if store.compare_key(&self.current.fingerprint(), &self.previous_fingerprints()).await? == KeyMatch::Different {
+            tracing::error!("{OTHER_KEY}");
+        } else if !self.previous.is_empty() {
+            let count = store.reencrypt_secrets(|secret| self.reencrypt(secret)).await?;
+            tracing::info!(count, "moved authenticator secrets from sign_in.previous_keys to the current key");
+        }
+        Ok(())
+    }
+
+    fn reencrypt(&self, secret: &StoredSecret) -> Result<Option<String>> {
+        let plain = self.previous.iter().find_map(|key| key.decrypt(secret.user_id, &secret.encrypted));
+        plain.map(|plain| self.current.encrypt(secret.user_id, &plain)).transpose()
+    }
+}
+
+/// The configured key, or else the one in a file. That is made only while nothing depends on an earlier one.
+async fn load(config: &Config, store: &Builtin) -> Result<Option<Key>> {
+    if let Some(secret) = &config.sign_in_key {
+        return Ok(Some(Key::new(secret)));
+    }
+    let path = store.url().file().map_or(FILE.into(), |file| file.with_file_name(FILE));
+    let path = std::path::absolute(path).context(FILE)?;
+    let name = path.display();
+    if path.symlink_metadata().is_err() {
+        if store.holds_secrets().await? {
+            tracing::error!(
+                "the sign-in key {name} is missing, and no new one is made while the database holds authenticator \
+                 secrets: restore the file or set sign_in.key; if the key is lost, see docs/sign-in.md"
+            );
+            return Ok(None);
+        }
+        if let Err(error) = create(&path) {
+            let cause = explain_denied(&path, FileUse::Write).unwrap_or(error.to_string());
+            return Err(Error::new(format!("set sign_in.key, as {name} cannot be made: {cause}")));
+        }
+    }
+    let secret = checked_key(Secret::new(read_text(&path)?.trim())).context(name)?;
+    Ok(Some(Key::new(&secret)))
+}
+
+#[derive(Clone)]
 pub(super) struct Key(hmac::Key);
 
 impl Key {
-    /// The configured key, or else the one in a file, which is made if need be.
-    pub fn load(configured: Option<&Secret>, database: &DatabaseUrl) -> Result<Self> {
-        let secret = match configured {
-            Some(secret) => secret.clone(),
-            None => {
-                let path = database.file().map_or(FILE.into(), |file| file.with_file_name(FILE));
-                let path = std::path::absolute(path).context(FILE)?;
-                if path.symlink_metadata().is_err() {
-                    if let Some(cause) = explain_denied(&path, FileUse::Write) {
-                        bail!("set sign_in.key, as {} cannot be made: {cause}", path.display());
-                    }
-                    create(&path).context(format_args!("set sign_in.key, as {} cannot be made", path.display()))?;
-                }
-                checked_key(Secret::new(read_text(&path)?.trim())).context(path.display())?
-            }
-        };
-        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())))
+    pub fn new(secret: &Secret) -> Self {
+        Self(hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes()))
     }
 
     /// Each use has a purpose of its own, so that no value can stand for another.

@@ -4,15 +4,19 @@
 
 mod cookies;
 mod csrf;
+mod double_click;
 mod error;
 mod form;
 mod guards;
+mod hasher;
 mod key;
+mod new_password;
 mod pages;
-mod password;
 mod paths;
+mod queues;
 mod response;
 mod routes;
+mod second_factor;
 mod services;
 mod session;
 mod throttle;
@@ -23,24 +27,27 @@ mod visit;
 use std::{net::IpAddr, sync::Arc};
 
 use bytes::Bytes;
-use http::{Response, StatusCode, header::SET_COOKIE, request::Parts};
+use http::{
+    HeaderValue, Response, StatusCode,
+    header::{CONNECTION, RETRY_AFTER, SET_COOKIE},
+    request::Parts,
+};
 use hyper::body::Incoming;
 
-pub(crate) use self::paths::invite_link;
 use self::{
     error::{Page, PageError},
     form::Form,
-    key::{Key, OTHER_KEY},
-    password::Hasher,
+    key::Keys,
     response::redirect,
-    services::Services,
+    services::{Limits, Services},
     view::message,
     visit::Visit,
 };
+pub(crate) use self::{paths::invite_link, services::SignInCounters};
 use crate::{
     config::{Config, SignIn},
     error::{Error, Result},
-    store::builtin::{Builtin, KeyMatch},
+    store::builtin::Builtin,
 };
 
 pub(crate) struct Portal {
@@ -48,17 +55,21 @@ pub(crate) struct Portal {
 }
 
 impl Portal {
-    /// `None` where the config has no pages.
-    pub async fn open(config: &Config, store: Option<&Arc<Builtin>>) -> Result<Option<Self>> {
+    /// `None` where the config has no pages. `running` is the portal that this one replaces at a reload.
+    pub async fn open(
+        config: &Config,
+        store: Option<&Arc<Builtin>>,
+        sign_ins: &SignInCounters,
+        running: Option<&Self>,
+    ) -> Result<Option<Self>> {
         let (Some(_), Some(store)) = (config.pages(), store) else { return Ok(None) };
-        let key = Key::load(config.sign_in_key.as_ref(), store.url())?;
-        // Neither is a reason to refuse checks or passwords.
-        match store.compare_key(&key.fingerprint()).await {
-            Ok(KeyMatch::Same) => {}
-            Ok(KeyMatch::Different) => tracing::error!("{OTHER_KEY}"),
-            Err(error) => tracing::warn!("cannot compare the sign-in key with the database's: {error}"),
-        }
-        Ok(Some(Self { services: Services { store: store.clone(), key, hasher: Hasher::new() } }))
+        let running = running.map(|portal| &portal.services);
+        let keys = Keys::open(config, store, running.map(|services| &services.keys)).await?;
+        let limits = match running {
+            Some(services) => services.limits.clone(),
+            None => Arc::new(Limits::new(config.server.max_connections.get() as usize)),
+        };
+        Ok(Some(Self { services: Services { store: store.clone(), keys, sign_ins: sign_ins.clone(), limits } }))
     }
 
     /// The reply, and what went wrong on our side, if anything.
@@ -71,11 +82,18 @@ impl Portal {
         peer: IpAddr,
     ) -> (Response<Bytes>, Option<Error>) {
         let mut visit = Visit::new(&self.services, config, settings, parts, peer);
+        let Ok(_permit) = self.services.limits.requests.try_acquire() else {
+            return (too_busy(&visit), Some(Error::new("the pages have used their half of server.max_connections")));
+        };
         let mut failure = None;
         let mut response = match serve(&mut visit, body).await {
             Ok(response) => response,
             Err(PageError::Redirect(target)) => redirect(&target),
-            Err(PageError::Form(error)) => message(&visit, error.status, "That did not work", &error.message),
+            Err(PageError::Form(error)) => {
+                let mut response = message(&visit, error.status, "The form was not accepted", &error.message);
+                response.headers_mut().extend(error.retry_after.map(|seconds| (RETRY_AFTER, seconds.into())));
+                response
+            }
             Err(PageError::Refused { status, heading, text }) => message(&visit, status, heading, text),
             Err(PageError::Internal(error)) => {
                 failure = Some(error);
@@ -93,4 +111,13 @@ impl Portal {
 async fn serve(visit: &mut Visit<'_>, body: Incoming) -> Page {
     visit.form = Form::read(visit.parts, body, visit.config.server.header_timeout).await?;
     routes::route(visit).await
+}
+
+/// It closes the connection, which a body that never ends would otherwise hold.
+fn too_busy(visit: &Visit<'_>) -> Response<Bytes> {
+    let text = "The server is busy, and nothing was changed. Try again in a moment.";
+    let mut response = message(visit, StatusCode::SERVICE_UNAVAILABLE, "Service unavailable", text);
+    response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("5"));
+    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    response
 }

@@ -3,6 +3,7 @@
 use http::{Method, StatusCode};
 
 use super::{
+    double_click,
     error::{NOT_FOUND, Page, PageError},
     guards::{Anonymous, AwaitingCode, Caller, Enrolling, Invited, Owner, SignedIn},
     pages::{account, audit, code, enrol, invite, people, person, sign_in, sign_out},
@@ -21,6 +22,11 @@ macro_rules! serve {
         if caller.visit().is_post() {
             let submit = async {
                 caller.form_token().check(caller.visit())?;
+                if double_click::applies_to(caller.visit())
+                    && let Some(earlier_reply) = double_click::reserve(caller.visit()).await?
+                {
+                    return Ok(earlier_reply);
+                }
                 $page::submit(&caller).await
             };
             match submit.await {
@@ -35,8 +41,20 @@ macro_rules! serve {
 pub(super) async fn route(visit: &Visit<'_>) -> Page {
     if !matches!(visit.parts.method, Method::GET | Method::HEAD | Method::POST) {
         let status = StatusCode::METHOD_NOT_ALLOWED;
-        return Err(PageError::Refused { status, heading: "Not allowed", text: "These pages take GET and POST." });
+        return Err(PageError::Refused {
+            status,
+            heading: "Method not allowed",
+            text: "These pages take GET and POST.",
+        });
     }
+    if !double_click::applies_to(visit) {
+        return dispatch(visit).await;
+    }
+    let _turn = double_click::wait_for_turn(visit).await?;
+    double_click::finish(visit, dispatch(visit).await).await
+}
+
+async fn dispatch(visit: &Visit<'_>) -> Page {
     match visit.path() {
         "/_auth" | "/_auth/" => Ok(redirect(paths::ACCOUNT)),
         paths::SIGN_IN => serve!(sign_in, Anonymous::admit(visit).await?),

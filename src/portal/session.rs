@@ -10,24 +10,31 @@ use super::{
 };
 use crate::{
     credential::Digest,
-    store::builtin::{Account, Purpose, Removal},
+    store::builtin::{Account, Factors, Purpose, Removal},
 };
 
 /// Commits, and sends the person to whatever comes next.
 pub(super) async fn after_first_factor(visit: &Visit<'_>, account: Account<'_>, return_to: &str) -> Page {
     if account.login().has_second_factor() {
-        go_to_step(visit, account, Purpose::GiveCode, return_to).await
+        go_to_step(visit, account, Purpose::GiveCode, None, return_to).await
     } else if visit.role_needs_second_factor(account.login()) {
-        go_to_step(visit, account, Purpose::Enrol, return_to).await
+        go_to_step(visit, account, Purpose::Enrol, None, return_to).await
     } else {
-        start(visit, account).await?;
+        start(visit, account, Factors::One).await?;
         Ok(redirect(return_to))
     }
 }
 
-/// Commits, with a ticket for the page that asks for a code or sets up an authenticator.
-pub(super) async fn go_to_step(visit: &Visit<'_>, mut account: Account<'_>, step: Purpose, return_to: &str) -> Page {
-    let ticket = account.issue_ticket(step, STEP.lifetime).await?;
+/// Commits, with a ticket for the page that asks for a code or sets up an authenticator. The ticket ends with
+/// `session`, if one is named.
+pub(super) async fn go_to_step(
+    visit: &Visit<'_>,
+    mut account: Account<'_>,
+    step: Purpose,
+    session: Option<&Digest>,
+    return_to: &str,
+) -> Page {
+    let ticket = account.issue_ticket(step, STEP.lifetime, session).await?;
     account.commit().await?;
     visit.cookies.set(STEP, ticket.expose());
     let page = if step == Purpose::Enrol { SECOND_FACTOR } else { CODE };
@@ -35,24 +42,30 @@ pub(super) async fn go_to_step(visit: &Visit<'_>, mut account: Account<'_>, step
 }
 
 /// Commits, with a session. Its cookie is always a new one, and those that the browser came with end.
-pub(super) async fn start(visit: &Visit<'_>, mut account: Account<'_>) -> PageResult<()> {
+pub(super) async fn start(visit: &Visit<'_>, mut account: Account<'_>, factors: Factors) -> PageResult<()> {
     let login = account.login().clone();
-    let cookie = account.create_session(visit.config.session.lifetime).await?;
+    let session = account.sign_in(visit.config.session.lifetime, factors).await?;
     account.commit().await?;
     end_presented(visit).await?;
-    visit.cookies.set_session(&cookie);
-    visit.cookies.set(DEVICE, &device_mark(&visit.services.key, &login));
+    if session.evicted > 0 {
+        visit.wait_for_replicas().await;
+    }
+    visit.cookies.set_session(&session.cookie);
+    visit.cookies.set(DEVICE, &device_mark(&visit.services.keys.current, &login));
     visit.cookies.clear(STEP);
     visit.cookies.clear(RETURN);
-    visit.log_sign_in("signed in", Some(&login));
+    visit.log_sign_in("signed in", Some(&login.user));
     Ok(())
 }
 
-/// Ends the sessions whose cookies came with this request.
+/// Ends the sessions, and the half-done sign-in, whose cookies came with this request.
 pub(super) async fn end_presented(visit: &Visit<'_>) -> PageResult<()> {
+    if let Some(ticket) = visit.cookies.get(STEP) {
+        visit.store.end_presented_step(&Digest::of(ticket)).await?;
+    }
     let mut ended_any = false;
     for cookie in visit.cookies.sessions() {
-        if let Removal::Removed = visit.store.end_presented_session(&Digest::of(cookie)).await? {
+        if let Removal::Removed = visit.store.end_presented_session(&Digest::of(cookie), &visit.device).await? {
             ended_any = true;
         }
     }

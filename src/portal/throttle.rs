@@ -15,8 +15,9 @@ use super::{
     cookies::DEVICE,
     csrf::is_same_secret,
     error::{PageError, PageResult},
+    hasher::Verdict,
     key::Key,
-    password::Verdict,
+    queues::{Limit, Turn},
     visit::Visit,
 };
 use crate::{
@@ -29,6 +30,10 @@ const MAX_SLEEP: Duration = Duration::from_secs(2);
 const MINUTE: Duration = Duration::from_secs(60);
 /// Past this many doublings no wait grows, so a higher count would only take longer to be forgiven.
 const MAX_DOUBLINGS: i64 = 12;
+
+/// How many places in the queue of hashes one account, and one address, can hold. More of their requests wait outside.
+const PER_ACCOUNT: Limit = Limit { running: 2, total: 32 };
+const PER_ADDRESS: Limit = Limit { running: 4, total: 64 };
 
 pub(super) struct Counter {
     name: String,
@@ -44,8 +49,8 @@ impl Counter {
         Self { name, free: 5, longest_wait: MINUTE, is_personal: true }
     }
 
-    /// Guesses from the user's own browsers and sessions, which no stranger can add to.
-    pub fn known(user: &UserRow) -> Self {
+    /// Guesses from the user's own browsers, which no stranger can add to.
+    fn known(user: &UserRow) -> Self {
         Self::personal(format!("known:{}", user.id))
     }
 
@@ -82,31 +87,65 @@ pub(super) fn device_mark(key: &Key, login: &Login) -> String {
     key.sign("device", login.password_hash.as_deref().unwrap_or_default())
 }
 
-/// The counters for a guess at the sign-in page.
-pub(super) fn sign_in_counters(visit: &Visit<'_>, typed_name: &str, login: Option<&Login>) -> Vec<Counter> {
-    let key = &visit.services.key;
-    let mark = visit.cookies.get(DEVICE).unwrap_or_default();
-    let account = match login {
-        Some(login) if is_same_secret(mark, &device_mark(key, login)) => return vec![Counter::known(&login.user)],
-        Some(login) => format!("account:{}", login.user.id),
-        // A name without an account behaves as one. It may be a password in the wrong field, so it is not kept.
-        None => format!("unknown:{}", key.sign("name", &typed_name.to_ascii_lowercase())),
+/// Whether the sign-in form's password is that of `login`, the user of the name that was typed.
+pub(super) async fn check_sign_in(visit: &Visit<'_>, typed_name: &str, login: Option<&Login>) -> PageResult<Verdict> {
+    let user = login.map(|login| &login.user);
+    let queues = &visit.services.limits.queues;
+    let (account, by_address) = match login {
+        Some(login) if is_own_browser(visit, login) => (Counter::known(&login.user), None),
+        Some(login) => (Counter::personal(format!("account:{}", login.user.id)), Some(address_counters(visit))),
+        None => {
+            // A name without an account behaves as one. It may be a password in the wrong field, so it is not kept.
+            let name = visit.services.keys.current.sign("name", &typed_name.to_ascii_lowercase());
+            (Counter::personal(format!("unknown:{name}")), Some(address_counters(visit)))
+        }
     };
-    // A peer that we do not trust may be a proxy with everybody behind it. So it is only paced as a whole, whatever
-    // it claims, and kept waiting long only for the address that it names.
+    // The account's turn comes first, so that one account cannot fill the queue of its address.
+    let queue_is_full = || too_many_at_once(visit, user);
+    let mut turns = vec![queues.wait_for_turn(&account.name, PER_ACCOUNT).await.ok_or_else(queue_is_full)?];
+    let mut counters = vec![account];
+    if let Some([address, peer]) = by_address {
+        turns.push(queues.wait_for_turn(&address.name, PER_ADDRESS).await.ok_or_else(queue_is_full)?);
+        counters.extend([address, peer]);
+    }
+
+    let attempt = Attempt::start(visit, counters, "password", user).await?;
+    let hash = login.and_then(|login| login.password_hash.as_deref());
+    let verdict = visit.services.limits.hasher.verify(visit.form.get("password"), hash).await;
+    match verdict {
+        Ok(Verdict::Wrong) => visit.store.record_wrong_password(user, &visit.device).await?,
+        Ok(Verdict::Right { .. }) => attempt.refund(visit, Refund::WasRight).await?,
+        Err(_) => attempt.refund(visit, Refund::WasNotJudged).await?,
+    }
+    verdict
+}
+
+/// A turn in one of an account's queues, for a form that will hash a password.
+pub(super) async fn account_turn(visit: &Visit<'_>, queue: &str, user: &UserRow) -> PageResult<Turn> {
+    let turn = visit.services.limits.queues.wait_for_turn(queue, PER_ACCOUNT).await;
+    turn.ok_or_else(|| too_many_at_once(visit, Some(user)))
+}
+
+fn is_own_browser(visit: &Visit<'_>, login: &Login) -> bool {
+    let Some(mark) = visit.cookies.get(DEVICE) else { return false };
+    login.password_hash.is_some() && visit.services.keys.all().any(|key| is_same_secret(mark, &device_mark(key, login)))
+}
+
+/// A peer that we do not trust may be a proxy with everybody behind it. So it is only paced as a whole, whatever it
+/// claims, and kept waiting long only for the address that it names.
+fn address_counters(visit: &Visit<'_>) -> [Counter; 2] {
     let peer = format!("peer:{}", network(visit.client));
-    vec![
-        Counter::personal(account),
-        Counter::address(address_name(visit), MINUTE * 5),
-        Counter::address(peer, MAX_SLEEP),
-    ]
+    [Counter::address(address_name(visit), MINUTE * 5), Counter::address(peer, MAX_SLEEP)]
+}
+
+fn is_peer_trusted(visit: &Visit<'_>) -> bool {
+    visit.config.server.trusted_proxies.iter().any(|proxy| proxy.contains(&visit.peer))
 }
 
 /// The client, together with the address that it claims to forward for.
 fn address_name(visit: &Visit<'_>) -> String {
-    let is_trusted = visit.config.server.trusted_proxies.iter().any(|proxy| proxy.contains(&visit.peer));
     let claimed = match client::forwarded_for(&visit.parts.headers).next() {
-        Some(Some(address)) if !is_trusted => address,
+        Some(Some(address)) if !is_peer_trusted(visit) => address,
         _ => visit.client,
     };
     format!("address:{}:{}", network(visit.client), network(claimed))
@@ -115,22 +154,6 @@ fn address_name(visit: &Visit<'_>) -> String {
 /// One customer of an IPv6 provider has a whole /64.
 fn network(address: IpAddr) -> IpAddr {
     IpNet::new(address, 64).map_or(address, |network| network.network())
-}
-
-/// Whether the form's password has this hash.
-pub(super) async fn check_password(
-    visit: &Visit<'_>,
-    counters: Vec<Counter>,
-    hash: Option<&str>,
-) -> PageResult<Verdict> {
-    let attempt = Attempt::start(visit, counters, "password").await?;
-    let verdict = visit.services.hasher.verify(visit.form.get("password"), hash).await;
-    match verdict {
-        Ok(Verdict::Wrong) => {}
-        Ok(Verdict::Right) => attempt.refund(visit, Refund::WasRight).await?,
-        Err(_) => attempt.refund(visit, Refund::WasNotJudged).await?,
-    }
-    verdict
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -148,7 +171,12 @@ pub(super) struct Attempt {
 
 impl Attempt {
     /// Returns after any wait that is due. A refusal is shown beside `field`.
-    pub async fn start(visit: &Visit<'_>, counters: Vec<Counter>, field: &'static str) -> PageResult<Self> {
+    pub async fn start(
+        visit: &Visit<'_>,
+        counters: Vec<Counter>,
+        field: &'static str,
+        user: Option<&UserRow>,
+    ) -> PageResult<Self> {
         let count_unless_refused = |counted: &mut [Failures]| {
             let now = SystemTime::now();
             let before = counted.to_vec();
@@ -164,6 +192,7 @@ impl Attempt {
         };
         let (wait, before, at) = visit.store.update_counters(&names(&counters), count_unless_refused).await?;
         if wait > MAX_SLEEP {
+            log_refusal(visit, "too many attempts", user);
             return Err(too_many_attempts(wait, field));
         }
         tokio::time::sleep(wait).await;
@@ -198,4 +227,19 @@ fn too_many_attempts(wait: Duration, field: &'static str) -> PageError {
     let time = if seconds < 120 { format!("{seconds} seconds") } else { format!("{} minutes", seconds.div_ceil(60)) };
     let message = format!("Too many failed attempts. Try again in {time}.");
     PageError::retry_after(seconds, StatusCode::TOO_MANY_REQUESTS, field, message)
+}
+
+pub(super) fn too_many_at_once(visit: &Visit<'_>, user: Option<&UserRow>) -> PageError {
+    log_refusal(visit, "too many at once", user);
+    PageError::retry_after(5, StatusCode::TOO_MANY_REQUESTS, "", "Too many requests at once. Try again in a moment.")
+}
+
+fn log_refusal(visit: &Visit<'_>, outcome: &'static str, user: Option<&UserRow>) {
+    visit.log_sign_in(outcome, user);
+    if !is_peer_trusted(visit) && visit.services.limits.may_advise() {
+        tracing::warn!(
+            "sign-ins from {} are slowed down as one client: if that is your proxy, add it to server.trusted_proxies",
+            visit.peer
+        );
+    }
 }

@@ -2,52 +2,47 @@
 
 use std::time::SystemTime;
 
-use http::StatusCode;
-
-use super::{
-    error::{PageError, PageResult},
-    key::OTHER_KEY,
-    visit::Visit,
-};
 use crate::{
-    credential::{Digest, random},
+    credential::random,
     error::{Context, Result},
-    store::builtin::{Code, Login},
     time::since_epoch,
 };
 
-const DIGITS: usize = 6;
+pub(super) const DIGITS: usize = 6;
+const STEP_SECONDS: u64 = 30;
+/// How far, either way, the log looks for a wrong clock: an hour and a bit, for a wrong summer time.
+const STEPS_SEARCHED: u64 = 130;
 
-/// What the form's `code` field stands for. `None` if it is not the authenticator's code of this moment.
-pub(super) fn read_code(visit: &Visit<'_>, login: &Login) -> PageResult<Option<Code>> {
-    let typed = normalize(visit.form.get("code"));
-    if typed.len() > DIGITS {
-        return Ok(Some(Code::Recovery(Digest::of(&typed))));
+/// The time step that a code belongs to: this half minute, or the one on either side. A code of another time is
+/// refused, and the log says how far off the clock of `user` is.
+pub(super) fn time_step(code: &str, secret: &[u8], user: &str) -> Result<Option<i64>> {
+    let totp = totp_rs::Builder::new().with_secret(secret).with_skew(0).build().context("TOTP")?;
+    let code = normalize(code);
+    let now = since_epoch(SystemTime::now()).as_secs() / STEP_SECONDS;
+    // Every step is tried, so that the time taken does not say how near a guess was.
+    let steps = now.saturating_sub(STEPS_SEARCHED)..=now + STEPS_SEARCHED;
+    let matching = steps.filter(|step| totp.check(&code, step * STEP_SECONDS).is_some());
+    let Some(step) = matching.min_by_key(|step| step.abs_diff(now)) else { return Ok(None) };
+    if step.abs_diff(now) <= 1 {
+        return Ok(Some(step as i64));
     }
-    let Some(encrypted) = &login.totp_secret else { return Ok(None) };
-    let Some(secret) = visit.services.key.decrypt(login.user.id, encrypted) else {
-        tracing::error!("{OTHER_KEY}");
-        let text = "This server has the wrong key to check codes. Use a recovery code, and tell its operator.";
-        return Err(PageError::form(StatusCode::SERVICE_UNAVAILABLE, "code", text));
-    };
-    Ok(time_step(&typed, &secret)?.map(|step| Code::Totp { step }))
-}
-
-/// The time step that a code belongs to: this half minute, or the one on either side.
-pub(super) fn time_step(code: &str, secret: &[u8]) -> Result<Option<i64>> {
-    let totp = totp_rs::Builder::new().with_secret(secret).with_skew(1).build().context("TOTP")?;
-    let now = since_epoch(SystemTime::now()).as_secs();
-    Ok(totp.check(&normalize(code), now).map(|step| step as i64))
+    let seconds = step.abs_diff(now) * STEP_SECONDS;
+    let direction = if step > now { "ahead of" } else { "behind" };
+    tracing::warn!(
+        user,
+        "a code was {seconds} seconds {direction} this server's clock: one of the two clocks is wrong"
+    );
+    Ok(None)
 }
 
 pub(super) fn base32(bytes: Vec<u8>) -> String {
     totp_rs::Secret::from(bytes).to_base32()
 }
 
-/// 80 bits, too many to find from their digest.
+/// 140 bits, too many to find from their digest however fast the hash is.
 pub(super) fn new_recovery_code() -> Result<String> {
-    let letters: Vec<char> = base32(random::<10>()?.into()).to_lowercase().chars().collect();
-    let groups: Vec<String> = letters.chunks(4).map(String::from_iter).collect();
+    let letters: Vec<char> = base32(random::<20>()?.into()).to_lowercase().chars().take(28).collect();
+    let groups: Vec<String> = letters.chunks(7).map(String::from_iter).collect();
     Ok(groups.join("-"))
 }
 

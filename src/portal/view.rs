@@ -9,6 +9,7 @@ use http::{Response, StatusCode, header::RETRY_AFTER};
 use super::{
     error::{FormError, Page},
     guards::Caller,
+    paths::PERSON,
     response::{STYLE, html},
     visit::Visit,
 };
@@ -20,6 +21,8 @@ pub(super) struct View<'a> {
     csrf: &'a str,
     /// Whoever is signed in.
     pub me: Option<&'a UserRow>,
+    /// Whether a form that asks for the password again asks for a code too.
+    pub needs_code: bool,
     /// What is wrong with the form that was just sent.
     error: Option<FormError>,
 }
@@ -27,7 +30,7 @@ pub(super) struct View<'a> {
 impl<'a> View<'a> {
     pub fn new(caller: &'a impl Caller, error: Option<FormError>) -> Self {
         let me = caller.signed_in_as().map(|login| &login.user);
-        Self { visit: caller.visit(), csrf: caller.form_token().as_str(), me, error }
+        Self { visit: caller.visit(), csrf: caller.form_token().as_str(), me, needs_code: caller.needs_code(), error }
     }
 
     /// With the status of the form's error, if there is one.
@@ -65,7 +68,7 @@ impl<'a> View<'a> {
     }
 
     pub fn min_password(&self) -> usize {
-        super::password::MIN_LENGTH
+        super::new_password::MIN_LENGTH
     }
 
     pub fn field(&self, name: &str) -> &str {
@@ -105,15 +108,41 @@ impl<'a> View<'a> {
     pub fn notice(&self) -> Option<&'static str> {
         Some(match self.field("done") {
             "signed-out" => "You are signed out.",
-            "expired" => "That step has expired. Sign in again.",
-            "set-up-over" => "That set-up is over. If you missed your recovery codes, replace the second factor below.",
-            "password" => "Your password is changed, and your other sessions have ended.",
-            "token" => "The token is revoked.",
-            "session" => "The session has ended.",
-            "second-factor" => "The second factor is removed.",
-            "saved" => "The change is saved.",
+            "password" => "Your password has been changed, and your other sessions are signed out.",
+            "token" => "The token has been revoked.",
+            "session" => "The session has been signed out.",
+            "sessions" => "The sessions have been signed out.",
+            "other-sessions" => "Your other sessions have been signed out.",
+            "tokens" => "The selected tokens have been revoked.",
+            "second-factor" => "Two-factor authentication is off.",
+            "saved" => "The change has been saved.",
             _ => return None,
         })
+    }
+
+    /// The same, for what has gone wrong.
+    pub fn warning(&self) -> Option<&'static str> {
+        Some(match self.field("done") {
+            "expired" => "Your sign-in has expired. Sign in again.",
+            "set-up-over" => "That set-up is over. If you missed your recovery codes, replace the authenticator below.",
+            "too-many-failures" => "You were signed out after too many failed attempts. Sign in again.",
+            "password-voided" => {
+                "After too many wrong codes, your password no longer works. Ask an owner for an invitation link."
+            }
+            _ => return None,
+        })
+    }
+
+    /// This page's address, with another page of one of its lists.
+    pub fn page_link(&self, list: &str, number: u32) -> String {
+        let mut query = form_urlencoded::Serializer::new(String::new());
+        // On the account page, `id` is a form's field and not part of the address.
+        let kept = if self.path() == PERSON { "id" } else { "find" };
+        if !self.field(kept).is_empty() {
+            query.append_pair(kept, self.field(kept));
+        }
+        query.append_pair(&format!("{list}_page"), &number.to_string());
+        format!("{}?{}#{list}", self.path(), query.finish())
     }
 
     pub fn role(&self, role: &i64) -> String {
@@ -147,6 +176,6 @@ struct MessagePage<'a> {
 
 /// A page that says only this.
 pub(super) fn message(visit: &Visit<'_>, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
-    let view = &View { visit, csrf: "", me: None, error: None };
+    let view = &View { visit, csrf: "", me: None, needs_code: false, error: None };
     html(status, MessagePage { view, heading, text }.render().unwrap_or_default())
 }

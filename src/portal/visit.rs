@@ -3,6 +3,7 @@
 use std::{net::IpAddr, time::Duration};
 
 use http::{HeaderValue, Method, request::Parts};
+use parking_lot::Mutex;
 
 use super::{
     cookies::CookieJar,
@@ -13,11 +14,24 @@ use super::{
 use crate::{
     config::{Config, SignIn},
     request::{Host, client, is_https},
-    store::builtin::{Builtin, Device, Login},
+    store::builtin::{Builtin, Device, Login, UserRow},
 };
 
 const MAX_USER_AGENT: usize = 256;
 const MAX_WAIT_FOR_REPLICAS: Duration = Duration::from_secs(2);
+
+/// What becomes of further copies of this request's form. See `double_click`.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Repeats {
+    /// The form has not been let through.
+    #[default]
+    Undecided,
+    GetThisReply,
+    /// To do it twice is as good as to do it once, so a copy is handled like any other request.
+    ActAgain,
+    /// This request is itself a copy.
+    AreAnswered,
+}
 
 pub(super) struct Visit<'a> {
     pub services: &'a Services,
@@ -33,6 +47,7 @@ pub(super) struct Visit<'a> {
     pub is_https: bool,
     pub cookies: CookieJar<'a>,
     pub form: Form,
+    repeats: Mutex<Repeats>,
 }
 
 impl<'a> Visit<'a> {
@@ -62,6 +77,7 @@ impl<'a> Visit<'a> {
             is_https,
             cookies: CookieJar::new(&parts.headers, &config.session, browsers_host(parts), is_https),
             form: Form::default(),
+            repeats: Mutex::default(),
         }
     }
 
@@ -73,13 +89,26 @@ impl<'a> Visit<'a> {
         self.parts.method == Method::POST
     }
 
+    pub fn repeats(&self) -> Repeats {
+        *self.repeats.lock()
+    }
+
+    pub fn set_repeats(&self, repeats: Repeats) {
+        *self.repeats.lock() = repeats;
+    }
+
     /// Where to go after signing in.
     pub fn return_to(&self) -> String {
         safe_return_address(self.form.get("return_to")).unwrap_or(ACCOUNT.into())
     }
 
+    /// The lowest role that needs a second factor.
+    pub fn second_factor_from(&self) -> Option<i64> {
+        self.settings.require_second_factor_from.map(|from| from.0)
+    }
+
     pub fn role_needs_second_factor(&self, login: &Login) -> bool {
-        self.settings.require_second_factor_from.is_some_and(|from| login.user.role >= from.0)
+        self.second_factor_from().is_some_and(|from| login.user.role >= from)
     }
 
     pub fn must_set_up_second_factor(&self, login: &Login) -> bool {
@@ -91,9 +120,10 @@ impl<'a> Visit<'a> {
         tokio::time::sleep(self.config.database.max_staleness.min(MAX_WAIT_FOR_REPLICAS)).await;
     }
 
-    /// What was typed as a name is not logged unless it is a user's: it may be a password.
-    pub fn log_sign_in(&self, outcome: &str, login: Option<&Login>) {
-        let user = login.map(|login| login.user.email.as_str());
+    /// Logs and counts it. What was typed as a name is not logged unless it is a user's: it may be a password.
+    pub fn log_sign_in(&self, outcome: &'static str, user: Option<&UserRow>) {
+        self.services.sign_ins.get_or_create(&[("outcome", outcome)]).inc();
+        let user = user.map(|user| user.email.as_str());
         tracing::info!(outcome, user, client = %self.client, "sign-in");
     }
 }

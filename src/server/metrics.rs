@@ -7,7 +7,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{gate::Decision, store::Stats, user::AuthMethod};
+use crate::{gate::Decision, portal::SignInCounters, store::Stats, user::AuthMethod};
 
 type Labels = [(&'static str, &'static str); 3];
 
@@ -18,6 +18,7 @@ pub(super) struct Metrics {
     allows: [OnceLock<Counter>; 5],
     latency: Histogram,
     pub store: Stats,
+    pub sign_ins: SignInCounters,
 }
 
 impl Metrics {
@@ -31,7 +32,9 @@ impl Metrics {
         registry.register("cache_hits", "Look-ups answered from memory", store.hits.clone());
         registry.register("cache_misses", "Look-ups that asked a database", store.misses.clone());
         registry.register("database_errors", "Failed or timed-out database calls", store.errors.clone());
-        Self { registry, decisions, allows: Default::default(), latency, store }
+        let sign_ins = SignInCounters::default();
+        registry.register("sign_ins", "Attempts at a password or a code, by outcome", sign_ins.clone());
+        Self { registry, decisions, allows: Default::default(), latency, store, sign_ins }
     }
 
     pub fn observe(&self, decision: &Decision, took: Duration) {

@@ -24,7 +24,7 @@ impl Server {
     pub async fn open(config: Config) -> Result<Arc<Self>> {
         let store = Gate::open_store(&config).await?;
         let metrics = Metrics::new();
-        let portal = Portal::open(&config, store.as_ref()).await?;
+        let portal = Portal::open(&config, store.as_ref(), &metrics.sign_ins, None).await?;
         log_warnings(&config);
         let gate = Gate::on_builtin(config, store.as_ref(), &metrics.store, None);
         Ok(Arc::new(Self { app: RwLock::new(Arc::new(App { gate, portal })), store, metrics, log: Log::new() }))
@@ -41,7 +41,7 @@ impl Server {
             tracing::warn!("{key} has changed, which needs a restart: the old value stays until then");
         }
         log_warnings(&config);
-        let portal = Portal::open(&config, self.store.as_ref()).await?;
+        let portal = Portal::open(&config, self.store.as_ref(), &self.metrics.sign_ins, old.portal.as_ref()).await?;
         let gate = Gate::on_builtin(config, self.store.as_ref(), &self.metrics.store, Some(&old.gate));
         *self.app.write() = Arc::new(App { gate, portal });
         Ok(old)

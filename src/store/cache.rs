@@ -122,6 +122,8 @@ pub(super) enum Changes {
 pub(super) struct Cache {
     pub staleness: Duration,
     capacity: usize,
+    /// With an idle time-out, a session is read again this often, to learn of its uses on other replicas.
+    max_session_age: Option<Duration>,
     state: RwLock<State>,
     /// One queue for each key that is being loaded, so that requests for the same credential share one query.
     queues: Mutex<HashMap<Key, Arc<tokio::sync::Mutex<()>>>>,
@@ -131,10 +133,11 @@ pub(super) struct Cache {
 }
 
 impl Cache {
-    pub fn new(settings: CacheSettings, stats: Stats) -> Self {
+    pub fn new(settings: CacheSettings, max_session_age: Option<Duration>, stats: Stats) -> Self {
         Self {
             staleness: settings.max_staleness,
             capacity: settings.max_entries,
+            max_session_age,
             state: RwLock::default(),
             queues: Mutex::default(),
             in_use: AtomicBool::new(false),
@@ -152,6 +155,11 @@ impl Cache {
         let is_fresh = |asked_at: Instant| asked_at + self.staleness >= arrival;
         let state = self.state.read();
         if let Some(slot) = state.rows.get(key) {
+            if let (Some(max_age), Key::Session(_)) = (self.max_session_age, key)
+                && arrival >= slot.asked_at + max_age
+            {
+                return Cached::Unknown;
+            }
             let is_confirmed =
                 slot.watched && state.confirmed_at.is_some_and(is_fresh) && arrival < slot.asked_at + MAX_AGE;
             if is_confirmed || is_fresh(slot.asked_at) {
@@ -260,7 +268,7 @@ mod tests {
     /// A cache with one row. `meanwhile` runs while the row is on its way from the database.
     async fn loaded(meanwhile: impl FnOnce(&Cache)) -> (Cache, Key) {
         let (cache, key) = (
-            Cache::new(CacheSettings { max_staleness: SECOND, max_entries: 10 }, Stats::default()),
+            Cache::new(CacheSettings { max_staleness: SECOND, max_entries: 10 }, None, Stats::default()),
             Key::Token(Digest::of("token")),
         );
         let ask = async {

@@ -1,6 +1,6 @@
 //! The one path by which any store or source is asked: cache, query, deadline, last use.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use tokio::time::{sleep, timeout, timeout_at};
 
@@ -10,6 +10,7 @@ use super::{
     entry::Entry,
     interface::{Store, Token, TokenUse},
     record::{Question, Record},
+    session_tracker::SessionTracker,
     settings::{CacheSettings, DEADLINE},
     source::{Recipe, Source},
     usage::{Selection, Target, Usage, Use, Written},
@@ -39,6 +40,8 @@ struct Shared {
     backend: Backend,
     cache: Arc<Cache>,
     usage: Usage,
+    /// `None` where nothing needs to know when a session was last used.
+    sessions: Option<SessionTracker>,
     /// Held while last-use times are written, so that a flush waits for a write that is under way.
     writing: tokio::sync::Mutex<()>,
 }
@@ -52,28 +55,35 @@ pub(crate) struct CachedSource {
 impl CachedSource {
     pub fn new(recipe: Recipe, settings: CacheSettings, stats: &Stats) -> Self {
         let source = Arc::new(Source::new(recipe));
-        Self { cached: CachedStore::new(Backend::Source(source.clone()), settings, stats), source }
+        Self { cached: CachedStore::new(Backend::Source(source.clone()), None, settings, stats), source }
     }
 }
 
 impl CachedStore {
     /// A program's own store. Its rows are read again once they are `max_staleness` old.
     pub fn custom(store: Arc<dyn Store>, settings: CacheSettings, stats: &Stats) -> Self {
-        Self::new(Backend::Store(store), settings, stats)
+        Self::new(Backend::Store(store), None, settings, stats)
     }
 
     /// The built-in store has triggers, so one poll can confirm that all cached rows are current.
-    pub fn builtin(store: &Arc<Builtin>, settings: CacheSettings, stats: &Stats) -> Self {
-        let mut cached = Self::new(Backend::Store(store.clone()), settings, stats);
+    pub fn builtin(
+        store: &Arc<Builtin>,
+        sessions: Option<SessionTracker>,
+        settings: CacheSettings,
+        stats: &Stats,
+    ) -> Self {
+        let mut cached = Self::new(Backend::Store(store.clone()), sessions, settings, stats);
         if !settings.max_staleness.is_zero() {
             cached.tasks.push(Task::spawn(builtin::watch(store.url().clone(), cached.shared.cache.clone())));
         }
         cached
     }
 
-    fn new(backend: Backend, settings: CacheSettings, stats: &Stats) -> Self {
-        let cache = Arc::new(Cache::new(settings, stats.clone()));
-        let shared = Arc::new(Shared { backend, cache, usage: Usage::default(), writing: Default::default() });
+    fn new(backend: Backend, sessions: Option<SessionTracker>, settings: CacheSettings, stats: &Stats) -> Self {
+        let cache =
+            Arc::new(Cache::new(settings, sessions.as_ref().and_then(SessionTracker::max_cached), stats.clone()));
+        let usage = Usage::new(sessions.as_ref().and_then(SessionTracker::write_interval));
+        let shared = Arc::new(Shared { backend, cache, usage, sessions, writing: Default::default() });
         Self { tasks: vec![Task::spawn(shared.clone().keep_writing_uses())], shared }
     }
 
@@ -110,6 +120,10 @@ impl Found<'_> {
         match (&shared.backend, question) {
             (Backend::Store(_), Question::Token(_)) => {
                 shared.usage.note(*key, entry, now, |_| Some(Target::Token(entry.record.credential.clone())));
+            }
+            (Backend::Store(_), Question::Session(_)) if shared.sessions.is_some() => {
+                let (Key::Session(digest) | Key::Token(digest) | Key::Email(digest)) = key;
+                shared.usage.note(*key, entry, now, |_| Some(Target::Session(digest.to_string())));
             }
             (Backend::Source(source), Question::Session(value) | Question::Token(value))
                 if source.recipe.touch.is_some() =>
@@ -152,7 +166,11 @@ impl Shared {
         let record = match (&self.backend, question) {
             (Backend::Source(source), question) => source.find(question).await?.record(&source.recipe.name),
             (Backend::Store(store), Question::Session(_)) => {
-                store.session(&digest).await?.map(|session| session.record(&digest))
+                let mut session = store.session(&digest).await?;
+                if let (Some(session), Some(tracker)) = (&mut session, &self.sessions) {
+                    tracker.apply_idle_timeout(&digest, session).await?;
+                }
+                session.map(|session| session.record(&digest))
             }
             (Backend::Store(store), Question::Token(_)) => store.token(&digest).await?.map(Token::record),
             (Backend::Store(store), Question::Email(email)) => store.user_by_email(email).await?.map(Record::of),
@@ -163,9 +181,9 @@ impl Shared {
     async fn keep_writing_uses(self: Arc<Self>) {
         loop {
             self.usage.until_any().await;
-            sleep(Duration::from_secs(1)).await;
+            sleep(self.usage.gathering_time()).await;
             if self.write_uses(Selection::Due).await.is_err() {
-                sleep(Duration::from_secs(2)).await;
+                sleep(self.usage.gathering_time() * 2).await;
             }
         }
     }
@@ -197,14 +215,22 @@ impl Shared {
 
     async fn write_batch(&self, uses: &[Use]) -> Result<()> {
         let mut tokens = Vec::new();
+        let mut sessions = Vec::new();
         let mut rows = Vec::new();
         for used in uses {
             match &used.target {
                 Target::Token(id) => tokens.push(TokenUse { id: id.clone(), at: used.at() }),
+                Target::Session(id) => sessions.push((id.clone(), used.at())),
                 Target::Row(bound) => rows.push(bound),
             }
         }
+        if let Some(tracker) = &self.sessions
+            && !sessions.is_empty()
+        {
+            tracker.store.sessions_used(&sessions).await?;
+        }
         match &self.backend {
+            Backend::Store(_) if tokens.is_empty() => Ok(()),
             Backend::Store(store) => store.tokens_used(&tokens).await,
             Backend::Source(source) => source.touch(&rows).await,
         }

@@ -12,6 +12,7 @@ mod interface;
 #[allow(unused, reason = "sources and providers are about to use it")]
 pub(crate) mod mapping;
 mod record;
+mod session_tracker;
 mod settings;
 pub(crate) mod source;
 mod usage;
@@ -24,6 +25,7 @@ pub(crate) use self::{
     cached_store::{CachedSource, CachedStore},
     entry::{Entry, ForUpstream},
     record::{Question, Record},
+    session_tracker::SessionTracker,
     settings::{CacheSettings, DEADLINE},
 };
 use crate::user::User;

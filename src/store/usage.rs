@@ -12,12 +12,13 @@ use tokio::sync::Notify;
 use super::{cache::Key, entry::Entry, source::Bound};
 use crate::time::{Now, since_epoch};
 
-/// A credential's first use is written at once, and later ones at most this often.
-const INTERVAL: Duration = Duration::from_secs(45);
+/// A credential's first use is written at once, and later ones at most this often, unless an idle time-out needs more.
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(45);
 
 /// How its store names a credential.
 pub(super) enum Target {
     Token(String),
+    Session(String),
     Row(Bound),
 }
 
@@ -47,8 +48,8 @@ impl Mark {
         Some(unwritten)
     }
 
-    fn is_due(&self, now: Instant) -> bool {
-        self.written_at.is_none_or(|written_at| written_at + INTERVAL <= now)
+    fn is_due(&self, now: Instant, interval: Duration) -> bool {
+        self.written_at.is_none_or(|written_at| written_at + interval <= now)
     }
 }
 
@@ -66,13 +67,23 @@ pub(super) enum Selection {
     All,
 }
 
-#[derive(Default)]
 pub(super) struct Usage {
+    interval: Duration,
     marks: Mutex<HashMap<Key, Mark>>,
     noted: Notify,
 }
 
 impl Usage {
+    pub fn new(needed_interval: Option<Duration>) -> Self {
+        let interval = needed_interval.map_or(DEFAULT_INTERVAL, |needed| needed.min(DEFAULT_INTERVAL));
+        Self { interval, marks: Mutex::default(), noted: Notify::new() }
+    }
+
+    /// How long uses are gathered before those that are due are written.
+    pub fn gathering_time(&self) -> Duration {
+        (self.interval / 2).min(Duration::from_secs(1))
+    }
+
     /// `target` names the credential for its store, or declines to have this use recorded.
     pub fn note(&self, key: Key, entry: &Arc<Entry>, now: Now, target: impl FnOnce(Written) -> Option<Target>) {
         entry.last_use.millis.store(since_epoch(now.wall).as_millis() as u64, SeqCst);
@@ -87,7 +98,7 @@ impl Usage {
         // The row may have been read anew since its last use.
         let target = match mark.take() {
             Some(earlier) => Some(earlier.target),
-            None if mark.is_due(now.instant) => target(Written::AtOnce),
+            None if mark.is_due(now.instant, self.interval) => target(Written::AtOnce),
             None => target(Written::Later),
         };
         mark.unwritten = target.map(|target| Use { key, target, entry: entry.clone() });
@@ -104,13 +115,13 @@ impl Usage {
         let now = Instant::now();
         let mut uses = Vec::new();
         self.marks.lock().retain(|_, mark| {
-            if (selection == Selection::All || mark.is_due(now))
+            if (selection == Selection::All || mark.is_due(now, self.interval))
                 && let Some(unwritten) = mark.take()
             {
                 uses.push(unwritten);
                 mark.written_at = Some(now);
             }
-            !mark.is_due(now)
+            !mark.is_due(now, self.interval)
         });
         uses
     }

@@ -7,7 +7,7 @@ use crate::{
     portal::{
         csrf::FormToken,
         error::{PageError, PageResult},
-        password::Verdict,
+        hasher::Verdict,
         throttle,
         visit::Visit,
     },
@@ -29,15 +29,18 @@ impl<'a> Anonymous<'a> {
         let visit = self.visit;
         let email = visit.form.get("email").trim();
         let login = visit.store.login_by_email(email).await?;
-        let counters = throttle::sign_in_counters(visit, email, login.as_ref());
-        let hash = login.as_ref().and_then(|login| login.password_hash.as_deref());
-        let verdict = throttle::check_password(visit, counters, hash).await?;
-        let (Verdict::Right, Some(login)) = (verdict, &login) else {
-            visit.log_sign_in("wrong e-mail or password", login.as_ref());
-            return Err(PageError::form(StatusCode::UNAUTHORIZED, "password", "The e-mail or the password is wrong."));
+        let verdict = throttle::check_sign_in(visit, email, login.as_ref()).await?;
+        let (Verdict::Right { upgrade }, Some(login)) = (verdict, &login) else {
+            visit.log_sign_in("wrong e-mail or password", login.as_ref().map(|login| &login.user));
+            let text = "The e-mail or the password is wrong. Check both, and try again.";
+            return Err(PageError::form(StatusCode::UNAUTHORIZED, "password", text));
         };
         let actor = Actor { login, proof: Proof::FirstFactor, device: &visit.device };
-        granted_or_sign_in(visit.store.begin_on_own_account(&actor).await?, &visit.return_to())
+        let mut account = granted_or_sign_in(visit.store.begin_on_own_account(&actor).await?, &visit.return_to())?;
+        if let Some(hash) = upgrade {
+            account.upgrade_password_hash(&hash).await?;
+        }
+        Ok(account)
     }
 }
 

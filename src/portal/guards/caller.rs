@@ -19,6 +19,11 @@ pub(in crate::portal) trait Caller {
     fn signed_in_as(&self) -> Option<&Login> {
         None
     }
+
+    /// Whether they would need a code, beside their password, to prove again who they are.
+    fn needs_code(&self) -> bool {
+        false
+    }
 }
 
 /// Somebody who has lost their access in mid-request starts again.

@@ -21,10 +21,13 @@ use crate::{
 const NOT_AN_OWNER: PageError = PageError::Refused {
     status: StatusCode::FORBIDDEN,
     heading: "For owners only",
-    text: "Your role does not reach this page.",
+    text: "Your role does not allow this page. Ask an owner if you need it.",
 };
-const ROLE_IS_HIGHER: PageError =
-    PageError::Refused { status: StatusCode::FORBIDDEN, heading: "Not allowed", text: "Their role is above your own." };
+const ROLE_IS_HIGHER: PageError = PageError::Refused {
+    status: StatusCode::FORBIDDEN,
+    heading: "You cannot change this user",
+    text: "Their role is above your own. Ask somebody whose role is at least as high.",
+};
 
 pub(in crate::portal) struct Owner<'a>(SignedIn<'a>);
 
@@ -74,5 +77,9 @@ impl Caller for Owner<'_> {
 
     fn signed_in_as(&self) -> Option<&Login> {
         self.0.signed_in_as()
+    }
+
+    fn needs_code(&self) -> bool {
+        self.0.needs_code()
     }
 }

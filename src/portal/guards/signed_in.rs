@@ -1,5 +1,7 @@
 //! Somebody with a live session.
 
+use std::time::{Duration, SystemTime};
+
 use super::caller::{Caller, granted_or_sign_in};
 use crate::{
     credential::Digest,
@@ -9,14 +11,20 @@ use crate::{
         paths::{ACCOUNT, PEOPLE, PERSON, SIGN_IN, returning_to},
         visit::Visit,
     },
-    store::builtin::{Account, Actor, Login, Proof, UserRow},
+    store::builtin::{Account, Actor, LiveSession, Login, Proof, UserRow},
 };
+
+/// For this long after a code, the password alone proves who somebody is.
+const CODE_LASTS: Duration = Duration::from_secs(5 * 60);
+/// A page records a session's use when the last record is older than this, or than an eighth of the idle time-out.
+const USE_INTERVAL: Duration = Duration::from_secs(45);
 
 pub(in crate::portal) struct SignedIn<'a> {
     visit: &'a Visit<'a>,
     form_token: FormToken,
     login: Login,
     session: Digest,
+    second_factor_at: Option<SystemTime>,
 }
 
 impl<'a> SignedIn<'a> {
@@ -33,11 +41,20 @@ impl<'a> SignedIn<'a> {
 
     /// Only our own cookie counts here: never a token, a source, Cloudflare or the dev bypass.
     pub async fn find(visit: &'a Visit<'a>) -> PageResult<Option<Self>> {
+        let idle_timeout = visit.config.session.idle_timeout;
         for cookie in visit.cookies.sessions() {
             let session = Digest::of(cookie);
-            if let Some(login) = visit.store.login_by_session(&session).await? {
-                return Ok(Some(Self { visit, form_token: FormToken::for_cookie(cookie), login, session }));
+            let Some(live) = visit.store.live_session(&session, idle_timeout).await? else { continue };
+            let LiveSession { login, second_factor_at, last_used_at } = live;
+            let interval = idle_timeout.map_or(USE_INTERVAL, |timeout| USE_INTERVAL.min(timeout / 8));
+            // A store that cannot be written can still be looked at.
+            if last_used_at.elapsed().is_ok_and(|unused| unused > interval)
+                && let Err(error) = visit.store.sessions_used(&[(session.to_string(), SystemTime::now())]).await
+            {
+                tracing::warn!("cannot record last use: {error}");
             }
+            let form_token = FormToken::for_session(cookie)?;
+            return Ok(Some(Self { visit, form_token, login, session, second_factor_at }));
         }
         Ok(None)
     }
@@ -60,8 +77,21 @@ impl<'a> SignedIn<'a> {
         granted_or_sign_in(self.visit.store.begin_on_own_account(&self.actor()).await?, ACCOUNT)
     }
 
+    /// When this session gave a code, if that still counts.
+    pub(super) fn recent_code(&self) -> Option<SystemTime> {
+        // Another replica's clock may be a little ahead.
+        let age = |at: &SystemTime| at.elapsed().unwrap_or_else(|ahead| ahead.duration());
+        self.second_factor_at.filter(|at| self.login.has_second_factor() && age(at) < CODE_LASTS)
+    }
+
+    /// Whether another request of this session has given a code since this one arrived.
+    pub(super) async fn has_given_code_since(&self, account: &mut Account<'_>) -> PageResult<bool> {
+        Ok(account.second_factor_at(&self.session).await? > self.second_factor_at)
+    }
+
     pub(super) fn actor(&self) -> Actor<'_> {
-        Actor { login: &self.login, proof: Proof::Session(self.session), device: &self.visit.device }
+        let proof = Proof::Session { id: self.session, idle_timeout: self.visit.config.session.idle_timeout };
+        Actor { login: &self.login, proof, device: &self.visit.device }
     }
 }
 
@@ -76,5 +106,9 @@ impl Caller for SignedIn<'_> {
 
     fn signed_in_as(&self) -> Option<&Login> {
         Some(&self.login)
+    }
+
+    fn needs_code(&self) -> bool {
+        self.login.has_second_factor() && self.recent_code().is_none()
     }
 }

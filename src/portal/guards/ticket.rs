@@ -20,7 +20,8 @@ use crate::{
 const LINK_IS_OVER: PageError = PageError::Refused {
     status: StatusCode::GONE,
     heading: "This link no longer works",
-    text: "It has been used, has expired, or a newer one has replaced it. Ask an owner for another.",
+    text: "It has been used, has expired or was withdrawn. If you have set your password, sign in. If not, ask an owner \
+        for a new link.",
 };
 
 /// Holds an invitation link.

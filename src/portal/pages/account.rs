@@ -4,22 +4,25 @@ use std::time::SystemTime;
 
 use askama::Template;
 
+use super::lists::{Lists, end_listed_session};
 use crate::{
-    credential::{Secret, short_id},
+    credential::Secret,
     policy::permissions::WILDCARD,
     portal::{
         error::{FormError, NOT_FOUND, Page, PageError},
         guards::{Caller, SignedIn, reauthenticate},
-        password,
+        new_password,
         paths::ACCOUNT,
         response::redirect,
         session,
         view::View,
     },
-    store::builtin::{Login, NewToken, PasswordChange, Purpose, Removal, SessionRow, TokenRow},
+    store::builtin::{Login, NewToken, PasswordChange, Purpose, Removal},
     time::parse_duration,
 };
 
+/// For one user. Commands and an app's own SQL are not limited.
+const MAX_TOKENS: usize = 100;
 const MAX_TOKEN_NAME: usize = 100;
 const LIFETIMES: [(&str, &str); 5] =
     [("7d", "7 days"), ("30d", "30 days"), ("90d", "90 days"), ("365d", "1 year"), ("never", "Never")];
@@ -30,42 +33,11 @@ struct AccountPage<'a> {
     view: &'a View<'a>,
     me: &'a Login,
     new_token: Option<Secret>,
-    tokens: Vec<TokenRow>,
+    lists: Lists,
     scopes: Vec<&'a str>,
-    sessions: Vec<SessionRow>,
     this_session: String,
     recovery_codes: usize,
     second_factor_required: bool,
-}
-
-impl AccountPage<'_> {
-    fn has_expired(&self, token: &TokenRow) -> bool {
-        token.expires_at.is_some_and(|end| end <= SystemTime::now())
-    }
-
-    fn short_id(&self, session: &SessionRow) -> String {
-        short_id(&session.id)
-    }
-
-    /// Browsers name each other in User-Agent, so the order matters.
-    fn device(&self, session: &SessionRow) -> String {
-        let agent = session.device.user_agent.as_deref().unwrap_or_default();
-        let find =
-            |names: &[(&str, &'static str)]| names.iter().find(|(mark, _)| agent.contains(mark)).map(|found| found.1);
-        let browser = find(&[("Edg", "Edge"), ("Firefox/", "Firefox"), ("Chrome/", "Chrome"), ("Safari/", "Safari")]);
-        let system = find(&[
-            ("Android", "Android"),
-            ("like Mac", "iOS"),
-            ("Mac", "macOS"),
-            ("Windows", "Windows"),
-            ("Linux", "Linux"),
-        ]);
-        match (browser, system) {
-            (Some(browser), Some(system)) => format!("{browser} on {system}"),
-            _ if agent.is_empty() => "Unknown device".into(),
-            _ => agent.chars().take(40).collect(),
-        }
-    }
 }
 
 pub(in crate::portal) async fn show(me: &SignedIn<'_>, error: Option<FormError>) -> Page {
@@ -77,6 +49,7 @@ pub(in crate::portal) async fn submit(me: &SignedIn<'_>) -> Page {
         "create-token" => create_token(me).await,
         "revoke-token" => revoke_token(me).await,
         "end-session" => end_session(me).await,
+        "end-other-sessions" => end_other_sessions(me).await,
         "change-password" => change_password(me).await,
         "set-second-factor" => set_second_factor(me).await,
         "remove-second-factor" => remove_second_factor(me).await,
@@ -91,9 +64,8 @@ async fn render(me: &SignedIn<'_>, error: Option<FormError>, new_token: Option<S
         view,
         me: me.login(),
         new_token,
-        tokens: visit.store.tokens(Some(me.user())).await?,
+        lists: Lists::of(visit, me.user()).await?,
         scopes: available_scopes(me),
-        sessions: visit.store.sessions(Some(me.user())).await?,
         this_session: me.session().to_string(),
         recovery_codes: visit.store.recovery_codes_left(me.user()).await?,
         second_factor_required: visit.role_needs_second_factor(me.login()),
@@ -114,7 +86,7 @@ fn available_scopes<'a>(me: &'a SignedIn<'_>) -> Vec<&'a str> {
 async fn create_token(me: &SignedIn<'_>) -> Page {
     let visit = me.visit();
     if visit.must_set_up_second_factor(me.login()) {
-        return Err(PageError::invalid("", "Set up your second factor before you make a token."));
+        return Err(PageError::invalid("", "Set up two-factor authentication before you create a token."));
     }
     let name = visit.form.get("name").trim();
     if !(1..=MAX_TOKEN_NAME).contains(&name.chars().count()) || name.contains(char::is_control) {
@@ -122,10 +94,6 @@ async fn create_token(me: &SignedIn<'_>) -> Page {
             "name",
             format!("Give it a name of one line, up to {MAX_TOKEN_NAME} characters."),
         ));
-    }
-    // Also keeps a reload of the page from making a second one.
-    if visit.store.tokens(Some(me.user())).await?.iter().any(|token| token.name.as_deref() == Some(name)) {
-        return Err(PageError::invalid("name", "You have a token of this name. Revoke it, or choose another name."));
     }
     let expires_at = match visit.form.get("expires") {
         "never" => None,
@@ -137,12 +105,24 @@ async fn create_token(me: &SignedIn<'_>) -> Page {
     let available = available_scopes(me);
     let chosen: Vec<&str> = visit.form.all("scope").collect();
     if !chosen.iter().all(|scope| available.contains(scope)) {
-        return Err(PageError::invalid("scope", "Your role does not reach one of those scopes."));
+        return Err(PageError::invalid(
+            "scope",
+            "Your role does not allow one of those scopes. Choose from this list.",
+        ));
     }
     let scopes: Vec<String> = available.into_iter().filter(|scope| chosen.contains(scope)).map(String::from).collect();
 
     reauthenticate(me).await?;
     let mut account = me.begin().await?;
+    let names = account.token_names(MAX_TOKENS).await?;
+    if names.len() >= MAX_TOKENS {
+        let text = format!("You have {MAX_TOKENS} tokens, which is the most. Revoke one before you create another.");
+        return Err(PageError::invalid("", text));
+    }
+    // Also keeps a reload of the page from making a second one.
+    if names.iter().any(|taken| taken == name) {
+        return Err(PageError::invalid("name", "You have a token of this name. Revoke it, or choose another name."));
+    }
     let new = NewToken { prefix: &visit.config.token.prefix, name: Some(name), scopes: &scopes, expires_at };
     let token = account.create_token(&new).await?;
     account.commit().await?;
@@ -161,33 +141,33 @@ async fn revoke_token(me: &SignedIn<'_>) -> Page {
 }
 
 async fn end_session(me: &SignedIn<'_>) -> Page {
-    let visit = me.visit();
-    let not_found = || PageError::invalid("", "You have no such session. It may have ended already.");
-    let id = visit.form.get("id");
-    if id.len() < 12 {
-        return Err(not_found());
-    }
-    let session = visit.store.find_sessions(id).await?.pop().ok_or_else(not_found)?;
     let mut account = me.begin().await?;
-    if let Removal::NotFound = account.end_session(&session.id).await? {
-        return Err(not_found());
+    if let Removal::NotFound = end_listed_session(&mut account, me.visit().form.get("id")).await? {
+        return Err(PageError::invalid("", "You have no such session. It may have ended already."));
     }
     account.commit().await?;
-    visit.wait_for_replicas().await;
+    me.visit().wait_for_replicas().await;
     done("session")
+}
+
+async fn end_other_sessions(me: &SignedIn<'_>) -> Page {
+    let mut account = me.begin().await?;
+    account.end_other_sessions(me.session()).await?;
+    account.commit().await?;
+    me.visit().wait_for_replicas().await;
+    done("other-sessions")
 }
 
 async fn change_password(me: &SignedIn<'_>) -> Page {
     let visit = me.visit();
-    let password = password::chosen(&visit.form, &me.user().email)?;
-    reauthenticate(me).await?;
-    let hash = visit.services.hasher.hash(password).await?;
+    let hash = new_password::check_and_hash(visit, me.user()).await?;
+    let proof = reauthenticate(me).await?;
     let mut account = me.begin().await?;
     account.set_password(&hash, PasswordChange::WithOldPassword).await?;
     let page = if visit.must_set_up_second_factor(me.login()) {
-        session::go_to_step(visit, account, Purpose::Enrol, ACCOUNT).await
+        session::go_to_step(visit, account, Purpose::Enrol, None, ACCOUNT).await
     } else {
-        session::start(visit, account).await?;
+        session::start(visit, account, proof.factors()).await?;
         done("password")
     };
     visit.wait_for_replicas().await;
@@ -196,12 +176,15 @@ async fn change_password(me: &SignedIn<'_>) -> Page {
 
 async fn set_second_factor(me: &SignedIn<'_>) -> Page {
     reauthenticate(me).await?;
-    session::go_to_step(me.visit(), me.begin().await?, Purpose::Enrol, ACCOUNT).await
+    session::go_to_step(me.visit(), me.begin().await?, Purpose::Enrol, Some(me.session()), ACCOUNT).await
 }
 
 async fn remove_second_factor(me: &SignedIn<'_>) -> Page {
     if me.visit().role_needs_second_factor(me.login()) {
-        return Err(PageError::invalid("", "Your role needs a second factor. You can replace it, but not remove it."));
+        return Err(PageError::invalid(
+            "",
+            "Your role needs two-factor authentication. You can replace the authenticator, but not remove it.",
+        ));
     }
     reauthenticate(me).await?;
     let mut account = me.begin().await?;

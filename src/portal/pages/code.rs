@@ -1,19 +1,21 @@
 //! `/_auth/code`: the second factor of a sign-in.
 
+use std::time::SystemTime;
+
 use askama::Template;
 use http::StatusCode;
 
 use crate::{
     portal::{
-        error::{FormError, Page, PageError},
+        error::{FormError, Page},
         guards::{AwaitingCode, Caller},
         response::redirect,
+        second_factor::{read_code, refuse_code},
         session,
         throttle::{Attempt, Counter, Refund},
-        totp,
         view::View,
     },
-    store::builtin::Redeemed,
+    store::builtin::{Factors, Redeemed},
 };
 
 #[derive(Template)]
@@ -30,16 +32,15 @@ pub(in crate::portal) async fn show(caller: &AwaitingCode<'_>, error: Option<For
 
 pub(in crate::portal) async fn submit(caller: &AwaitingCode<'_>) -> Page {
     let (visit, login) = (caller.visit(), caller.login());
-    let code = totp::read_code(visit, login)?;
-    let attempt = Attempt::start(visit, vec![Counter::code(&login.user)], "code").await?;
+    let code = read_code(visit, login)?;
+    let attempt = Attempt::start(visit, vec![Counter::code(&login.user)], "code", Some(&login.user)).await?;
     if let Some(code) = code {
         let mut account = caller.redeem_and_begin().await?;
         if account.redeem_code(&code).await? == Redeemed::Accepted {
-            session::start(visit, account).await?;
+            session::start(visit, account, Factors::Two(SystemTime::now())).await?;
             attempt.refund(visit, Refund::WasRight).await?;
             return Ok(redirect(&visit.return_to()));
         }
     }
-    visit.log_sign_in("wrong code", Some(login));
-    Err(PageError::form(StatusCode::UNAUTHORIZED, "code", "That code is wrong or has been used. Try the next one."))
+    Err(refuse_code(visit, login, StatusCode::UNAUTHORIZED).await?)
 }

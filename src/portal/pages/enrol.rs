@@ -1,5 +1,7 @@
 //! `/_auth/second-factor`: setting up an authenticator.
 
+use std::time::SystemTime;
+
 use askama::Template;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use percent_encoding::utf8_percent_encode;
@@ -16,7 +18,7 @@ use crate::{
         view::View,
     },
     request::QUERY_VALUE,
-    store::builtin::{KeyMatch, NewAuthenticator},
+    store::builtin::{Factors, KeyMatch, NewAuthenticator},
 };
 
 const RECOVERY_CODES: usize = 10;
@@ -45,7 +47,7 @@ struct RecoveryCodesPage<'a> {
 
 pub(in crate::portal) async fn show(caller: &Enrolling<'_>, error: Option<FormError>) -> Page {
     let (visit, login) = (caller.visit(), caller.login());
-    let secret = totp::base32(new_secret(&visit.services.key, caller.ticket()));
+    let secret = totp::base32(new_secret(&visit.services.keys.current, caller.ticket()));
     let issuer = utf8_percent_encode(&visit.settings.title, QUERY_VALUE);
     let account = utf8_percent_encode(&login.user.email, QUERY_VALUE);
     let uri = format!("otpauth://totp/{issuer}:{account}?secret={secret}&issuer={issuer}");
@@ -57,21 +59,30 @@ pub(in crate::portal) async fn show(caller: &Enrolling<'_>, error: Option<FormEr
 
 pub(in crate::portal) async fn submit(caller: &Enrolling<'_>) -> Page {
     let visit = caller.visit();
-    let key = &visit.services.key;
-    let secret = new_secret(key, caller.ticket());
-    let Some(step) = totp::time_step(visit.form.get("code"), &secret)? else {
+    let (keys, user) = (&visit.services.keys, &caller.login().user);
+    // While keys are being rotated, another replica may have shown the secret.
+    let mut confirmed = None;
+    for secret in keys.all().map(|key| new_secret(key, caller.ticket())) {
+        if let Some(step) = totp::time_step(visit.form.get("code"), &secret, &user.email)? {
+            confirmed = Some((secret, step));
+            break;
+        }
+    }
+    let Some((secret, step)) = confirmed else {
         return Err(PageError::invalid("code", "That code is wrong. Check your phone's clock, and try the next one."));
     };
     let codes = (0..RECOVERY_CODES).map(|_| totp::new_recovery_code()).collect::<Result<Vec<_>>>()?;
     let digests: Vec<Digest> = codes.iter().map(|code| Digest::of(totp::normalize(code))).collect();
-    let encrypted_secret = &key.encrypt(caller.login().user.id, &secret)?;
+    let encrypted_secret = &keys.current.encrypt(user.id, &secret)?;
 
     let mut account = caller.redeem_and_begin().await?;
-    if account.adopt_key(&key.fingerprint()).await? == KeyMatch::Different {
+    if keys.is_missing
+        || account.adopt_key(&keys.current.fingerprint(), &keys.previous_fingerprints()).await? == KeyMatch::Different
+    {
         return Err(Error::new(OTHER_KEY).into());
     }
     account.set_second_factor(&NewAuthenticator { encrypted_secret, step, recovery_codes: &digests }).await?;
-    session::start(visit, account).await?;
+    session::start(visit, account, Factors::Two(SystemTime::now())).await?;
     visit.wait_for_replicas().await;
     let view = &View::new(caller, None);
     view.render(&RecoveryCodesPage { view, return_to: visit.return_to(), codes })

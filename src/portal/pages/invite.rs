@@ -8,7 +8,7 @@ use crate::{
         cookies::RETURN,
         error::{FormError, Page},
         guards::{Caller, Invited},
-        password,
+        new_password,
         paths::{ACCOUNT, safe_return_address},
         session,
         view::View,
@@ -31,8 +31,7 @@ pub(in crate::portal) async fn show(invited: &Invited<'_>, error: Option<FormErr
 
 pub(in crate::portal) async fn submit(invited: &Invited<'_>) -> Page {
     let visit = invited.visit();
-    let password = password::chosen(&visit.form, &invited.login().user.email)?;
-    let hash = visit.services.hasher.hash(password).await?;
+    let hash = new_password::check_and_hash(visit, &invited.login().user).await?;
     let first_asked = percent_decode_str(visit.cookies.get(RETURN).unwrap_or_default()).decode_utf8_lossy();
     let return_to = safe_return_address(&first_asked).unwrap_or(ACCOUNT.into());
 

@@ -20,6 +20,7 @@ struct LinkPage<'a> {
     view: &'a View<'a>,
     user: UserRow,
     link: String,
+    was_reset: bool,
     expires_at: SystemTime,
 }
 
@@ -30,9 +31,13 @@ pub(super) async fn create(owner: &Owner<'_>, mut account: Account<'_>) -> Page 
     let user = account.user().clone();
     let ticket = account.invite(lifetime).await?;
     account.commit().await?;
+    let was_reset = visit.form.get("action") == "reset";
+    if was_reset {
+        visit.wait_for_replicas().await;
+    }
 
     let view = &View::new(owner, None);
     let this_site = format!("{}://{}", if visit.is_https { "https" } else { "http" }, view.host());
     let link = invite_link(visit.settings.invite_url.as_ref().unwrap_or(&this_site), &ticket);
-    view.render(&LinkPage { view, user, link, expires_at: SystemTime::now() + lifetime })
+    view.render(&LinkPage { view, user, link, was_reset, expires_at: SystemTime::now() + lifetime })
 }

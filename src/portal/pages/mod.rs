@@ -6,6 +6,7 @@ pub(super) mod code;
 pub(super) mod enrol;
 pub(super) mod invite;
 mod link;
+mod lists;
 pub(super) mod people;
 pub(super) mod person;
 pub(super) mod sign_in;

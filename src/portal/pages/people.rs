@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::link;
+use super::{link, lists::requested_page};
 use crate::{
     policy::role,
     portal::{
@@ -10,22 +10,22 @@ use crate::{
         guards::{Caller, Owner},
         view::View,
     },
-    store::builtin::{Email, Login, NewUser},
+    store::builtin::{Email, Login, NewUser, Paged},
 };
 
-const PAGE_SIZE: usize = 100;
+const PAGE_SIZE: u16 = 100;
 const MAX_NAME: usize = 100;
 
 #[derive(Template)]
 #[template(path = "people.html")]
 struct PeoplePage<'a> {
     view: &'a View<'a>,
-    people: Vec<Login>,
+    people: Paged<Login>,
 }
 
 pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>) -> Page {
     let visit = owner.visit();
-    let people = visit.store.people(visit.form.get("find").trim(), PAGE_SIZE as i64).await?;
+    let people = visit.store.people(visit.form.get("find").trim(), requested_page(visit, "people", PAGE_SIZE)).await?;
     let view = &View::new(owner, error);
     view.render(&PeoplePage { view, people })
 }
@@ -33,7 +33,7 @@ pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>)
 pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
     let visit = owner.visit();
     let Ok(email) = Email::parse(visit.form.get("email")) else {
-        return Err(PageError::invalid("email", "Write an address such as ann@example.com."));
+        return Err(PageError::invalid("email", "This is not an e-mail address. Enter one such as ann@example.com."));
     };
     let role = chosen_role(owner)?;
     let name = visit.form.get("name").trim();
@@ -41,7 +41,7 @@ pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
         return Err(PageError::invalid("name", format!("Use one line of up to {MAX_NAME} characters.")));
     }
     let already_exists =
-        || PageError::invalid("email", "They are in the list already. Their page can make a new link.");
+        || PageError::invalid("email", "This user already exists. Open their page to create a new link.");
     if visit.store.find_user(email.as_str()).await?.is_some() {
         return Err(already_exists());
     }

@@ -2,7 +2,11 @@
 
 use askama::Template;
 
-use super::{link, people::chosen_role};
+use super::{
+    link,
+    lists::{Lists, end_listed_session},
+    people::chosen_role,
+};
 use crate::{
     portal::{
         error::{FormError, NOT_FOUND, Page, PageError, PageResult},
@@ -10,31 +14,45 @@ use crate::{
         paths::{ACCOUNT, PERSON},
         response::redirect,
         view::View,
+        visit::Repeats,
     },
     store::builtin::{Account, Login, Removal, UserChange, UserRow},
 };
+
+const MAX_SELECTED: usize = 100;
 
 #[derive(Template)]
 #[template(path = "person.html")]
 struct PersonPage<'a> {
     view: &'a View<'a>,
     person: Login,
+    lists: Lists,
 }
 
 pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>) -> Page {
     let person = find_person(owner).await?;
+    let lists = Lists::of(owner.visit(), &person.user).await?;
     let view = &View::new(owner, error);
-    view.render(&PersonPage { view, person })
+    view.render(&PersonPage { view, person, lists })
 }
 
 pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
     let person = find_person(owner).await?;
-    match owner.visit().form.get("action") {
+    let action = owner.visit().form.get("action");
+    // A change to oneself may take away the right to repeat it.
+    if person.user.id != owner.user().id {
+        owner.visit().set_repeats(Repeats::ActAgain);
+    }
+    match action {
         "set-role" => set_role(owner, &person.user).await,
         "disable" => disable(owner, &person.user).await,
         "enable" => enable(owner, &person.user).await,
         "link" => create_link(owner, &person.user).await,
         "reset-second-factor" => reset_second_factor(owner, &person).await,
+        "reset" => reset(owner, &person.user).await,
+        "end-sessions" => end_sessions(owner, &person.user).await,
+        "end-all-sessions" => end_all_sessions(owner, &person.user).await,
+        "revoke-tokens" => revoke_tokens(owner, &person.user).await,
         _ => Err(NOT_FOUND),
     }
 }
@@ -48,13 +66,14 @@ async fn find_person(owner: &Owner<'_>) -> PageResult<Login> {
 async fn set_role(owner: &Owner<'_>, person: &UserRow) -> Page {
     let role = chosen_role(owner)?;
     let mut account = owner.reauthenticate_and_lock(person).await?;
-    refuse_last_owner(account.set_role(role).await?)?;
+    refuse_last_owner(account.set_role(role, owner.visit().second_factor_from()).await?)?;
     save(owner, account, "saved").await
 }
 
 async fn disable(owner: &Owner<'_>, person: &UserRow) -> Page {
     let mut account = owner.reauthenticate_and_lock(person).await?;
     refuse_last_owner(account.disable().await?)?;
+    account.sign_out_everywhere().await?;
     save(owner, account, "saved").await
 }
 
@@ -67,26 +86,73 @@ async fn enable(owner: &Owner<'_>, person: &UserRow) -> Page {
 async fn create_link(owner: &Owner<'_>, person: &UserRow) -> Page {
     let account = owner.reauthenticate_and_lock(person).await?;
     if account.user().disabled {
-        return Err(PageError::invalid("", "Enable them first."));
+        return Err(PageError::invalid("", "This user is disabled. Enable them first, and then create the link."));
     }
     link::create(owner, account).await
 }
 
 async fn reset_second_factor(owner: &Owner<'_>, person: &Login) -> Page {
     if person.user.id == owner.user().id && owner.visit().role_needs_second_factor(person) {
-        return Err(PageError::invalid("", "Your role needs a second factor. Replace it on your account page."));
+        return Err(PageError::invalid(
+            "",
+            "Your role needs two-factor authentication. Replace the authenticator on your account page.",
+        ));
     }
     let mut account = owner.reauthenticate_and_lock(&person.user).await?;
-    let (Removal::Removed | Removal::NotFound) = account.remove_second_factor().await?;
+    let (Removal::Removed | Removal::NotFound) = account.reset_second_factor().await?;
     save(owner, account, "second-factor").await
+}
+
+async fn reset(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    account.reset().await?;
+    link::create(owner, account).await
+}
+
+/// One that is gone already is as good as ended.
+async fn end_sessions(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let ids = selected(owner, "session_id")?;
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    for id in ids {
+        let (Removal::Removed | Removal::NotFound) = end_listed_session(&mut account, id).await?;
+    }
+    save(owner, account, "sessions").await
+}
+
+async fn end_all_sessions(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    account.end_all_sessions().await?;
+    save(owner, account, "sessions").await
+}
+
+async fn revoke_tokens(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let ids = selected(owner, "token_id")?;
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    for id in ids {
+        let (Removal::Removed | Removal::NotFound) = account.revoke_token(id.parse().map_err(|_| NOT_FOUND)?).await?;
+    }
+    save(owner, account, "tokens").await
+}
+
+/// The values of the ticked boxes.
+fn selected<'a>(owner: &'a Owner<'_>, field: &'static str) -> PageResult<Vec<&'a str>> {
+    let ids: Vec<&str> = owner.visit().form.all(field).collect();
+    if !(1..=MAX_SELECTED).contains(&ids.len()) {
+        return Err(PageError::invalid(
+            field,
+            format!("Select at least one in the list above, and at most {MAX_SELECTED}."),
+        ));
+    }
+    Ok(ids)
 }
 
 fn refuse_last_owner(change: UserChange) -> PageResult<()> {
     match change {
         UserChange::Changed => Ok(()),
-        UserChange::LastOwner => {
-            Err(PageError::invalid("", "This is the last owner. Make somebody else an owner first."))
-        }
+        UserChange::LastOwner => Err(PageError::invalid(
+            "",
+            "You are the last owner who can sign in. Make somebody else an owner first, and let them sign in.",
+        )),
     }
 }
 

@@ -1,8 +1,6 @@
 //! `/_auth/sign-out`.
 
 use askama::Template;
-use bytes::Bytes;
-use http::Response;
 
 use crate::portal::{
     cookies::STEP,
@@ -27,20 +25,20 @@ pub(in crate::portal) async fn show(me: &SignedIn<'_>, error: Option<FormError>)
 }
 
 pub(in crate::portal) async fn submit(me: &SignedIn<'_>) -> Page {
-    session::end_presented(me.visit()).await?;
-    Ok(signed_out(me.visit()))
+    sign_out(me.visit()).await
 }
 
-/// There is nothing to ask, since no session works.
+/// There is nothing to ask, since no session works. One of a disabled user must still end, or `enable` would revive it.
 pub(in crate::portal) async fn without_session(caller: &Anonymous<'_>) -> Page {
-    Ok(signed_out(caller.visit()))
+    sign_out(caller.visit()).await
 }
 
-fn signed_out(visit: &Visit<'_>) -> Response<Bytes> {
+async fn sign_out(visit: &Visit<'_>) -> Page {
+    session::end_presented(visit).await?;
     // A POST from another site comes without the cookie, and must not clear it.
     if !visit.cookies.sessions().is_empty() {
         visit.cookies.clear_session();
     }
     visit.cookies.clear(STEP);
-    redirect(&format!("{SIGN_IN}?done=signed-out"))
+    Ok(redirect(&format!("{SIGN_IN}?done=signed-out")))
 }

@@ -41,16 +41,21 @@ impl Builtin {
 impl Account<'_> {
     /// Ends every session and ticket.
     pub async fn set_password(&mut self, hash: &str, change: PasswordChange) -> Result<()> {
-        let sql = "INSERT INTO admin_auth_logins (user_id, password_hash) VALUES ($1, $2) \
-            ON CONFLICT (user_id) DO UPDATE SET password_hash = excluded.password_hash";
-        self.tx.db.query(sql, params![self.login.user.id, hash]).await?;
-        self.login.password_hash = Some(hash.into());
+        self.write_password(Some(hash)).await?;
         let detail = match change {
             PasswordChange::WithLink => "with a link",
             PasswordChange::WithOldPassword => "",
         };
         self.record("user.set-password", detail).await?;
         self.sign_out_everywhere().await
+    }
+
+    /// A better hash of the same password, which ends nothing.
+    pub async fn upgrade_password_hash(&mut self, hash: &str) -> Result<()> {
+        let sql = "UPDATE admin_auth_logins SET password_hash = $2 WHERE user_id = $1";
+        self.tx.db.query(sql, params![self.login.user.id, hash]).await?;
+        self.login.password_hash = Some(hash.into());
+        Ok(())
     }
 
     /// Ends every session and ticket.
@@ -69,11 +74,30 @@ impl Account<'_> {
             return Ok(Removal::NotFound);
         }
         self.write_totp_secret(None, 0).await?;
+        self.end_pending_sign_ins().await?;
         self.record("user.reset-second-factor", "").await?;
         Ok(Removal::Removed)
     }
 
+    /// For a lost phone, whose sessions must end too.
+    pub async fn reset_second_factor(&mut self) -> Result<Removal> {
+        let removal = self.remove_second_factor().await?;
+        if let Removal::Removed = removal {
+            self.end_all_sessions().await?;
+        }
+        Ok(removal)
+    }
+
     pub async fn redeem_code(&mut self, code: &Code) -> Result<Redeemed> {
+        let redeemed = self.use_up_code(code).await?;
+        if redeemed == Redeemed::Accepted {
+            let sql = "UPDATE admin_auth_logins SET wrong_codes = 0 WHERE user_id = $1";
+            self.tx.db.query(sql, params![self.login.user.id]).await?;
+        }
+        Ok(redeemed)
+    }
+
+    async fn use_up_code(&mut self, code: &Code) -> Result<Redeemed> {
         let user_id = self.user().id;
         match code {
             Code::Totp { step } => {
@@ -99,13 +123,31 @@ impl Account<'_> {
         Ok(())
     }
 
+    pub(super) async fn write_password(&mut self, hash: Option<&str>) -> Result<()> {
+        self.next_revision().await?;
+        let sql = "UPDATE admin_auth_logins SET password_hash = $2, wrong_codes = 0 WHERE user_id = $1";
+        self.tx.db.query(sql, params![self.login.user.id, hash]).await?;
+        self.login.password_hash = hash.map(String::from);
+        Ok(())
+    }
+
     /// The recovery codes go with the old secret.
-    async fn write_totp_secret(&mut self, encrypted: Option<&str>, step: i64) -> Result<()> {
+    pub(super) async fn write_totp_secret(&mut self, encrypted: Option<&str>, step: i64) -> Result<()> {
+        self.next_revision().await?;
         let user_id = self.user().id;
-        let sql = "UPDATE admin_auth_logins SET totp_secret = $2, totp_step = $3 WHERE user_id = $1";
+        let sql = "UPDATE admin_auth_logins SET totp_secret = $2, totp_step = $3, wrong_codes = 0 WHERE user_id = $1";
         self.tx.db.query(sql, params![user_id, encrypted, step]).await?;
         self.tx.db.query("DELETE FROM admin_auth_recovery_codes WHERE user_id = $1", params![user_id]).await?;
         self.login.totp_secret = encrypted.map(String::from);
+        Ok(())
+    }
+
+    /// Before any change to the ways to sign in. A sign-in that has checked the old ones can then no longer commit.
+    pub(super) async fn next_revision(&mut self) -> Result<()> {
+        self.login.revision += 1;
+        let sql = "INSERT INTO admin_auth_logins (user_id, revision) VALUES ($1, $2) \
+            ON CONFLICT (user_id) DO UPDATE SET revision = $2";
+        self.tx.db.query(sql, params![self.login.user.id, self.login.revision]).await?;
         Ok(())
     }
 }

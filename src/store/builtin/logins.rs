@@ -1,18 +1,21 @@
 //! Reading users together with what they sign in by.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::{
     handle::Builtin,
+    paging::{PageRequest, Paged},
+    session_use::{JOIN_SESSION_STATE, LAST_USE_COLUMNS, is_idle, last_use},
     users::{USER_COLUMNS, UserRow},
 };
 use crate::{
     credential::Digest,
     error::Result,
+    policy::role,
     store::db::{Lease, Row, params},
 };
 
-const LOGIN_COLUMNS: &str = "l.password_hash, l.totp_secret";
+const LOGIN_COLUMNS: &str = "l.password_hash, l.totp_secret, l.revision";
 const JOIN_LOGINS: &str = "LEFT JOIN admin_auth_logins l ON l.user_id = u.id";
 
 /// A user, with what they sign in by.
@@ -22,25 +25,41 @@ pub(crate) struct Login {
     pub password_hash: Option<String>,
     /// Encrypted.
     pub totp_secret: Option<String>,
+    /// Counts changes to the ways to sign in. A new hash or ciphertext of the same secret is none.
+    pub(super) revision: i64,
 }
 
 impl Login {
     /// A user who has no way to sign in yet.
     pub(super) fn without_credentials(user: UserRow) -> Self {
-        Self { user, password_hash: None, totp_secret: None }
+        Self { user, password_hash: None, totp_secret: None, revision: 0 }
+    }
+
+    /// Whether they have a first factor.
+    pub fn can_sign_in(&self) -> bool {
+        self.password_hash.is_some()
     }
 
     pub fn has_second_factor(&self) -> bool {
         self.totp_secret.is_some()
     }
 
-    fn read(row: &Row) -> Result<Self> {
+    pub(super) fn read(row: &Row) -> Result<Self> {
         Ok(Self {
             user: UserRow::read(row)?,
             password_hash: row.optional_text("password_hash")?,
             totp_secret: row.optional_text("totp_secret")?,
+            revision: row.optional_int("revision")?.unwrap_or(0),
         })
     }
+}
+
+/// A session that works, and its user.
+pub(crate) struct LiveSession {
+    pub login: Login,
+    /// When it last gave a code.
+    pub second_factor_at: Option<SystemTime>,
+    pub last_used_at: SystemTime,
 }
 
 /// What a ticket, a secret that works once, lets its holder do.
@@ -72,12 +91,11 @@ impl Builtin {
         Ok(login.filter(|login| !login.user.disabled))
     }
 
-    /// The enabled user of a live session.
-    pub async fn login_by_session(&self, session: &Digest) -> Result<Option<Login>> {
+    pub async fn live_session(&self, session: &Digest, idle_timeout: Option<Duration>) -> Result<Option<LiveSession>> {
         let mut db = self.begin_reading().await?;
-        let login = by_session(&mut db, session).await?;
+        let live = by_session(&mut db, session, idle_timeout).await?;
         db.commit().await?;
-        Ok(login)
+        Ok(live)
     }
 
     /// The enabled user of a live ticket.
@@ -94,11 +112,14 @@ impl Builtin {
     }
 
     /// Those with this text in their e-mail or name.
-    pub async fn people(&self, text: &str, limit: i64) -> Result<Vec<Login>> {
+    pub async fn people(&self, text: &str, page: PageRequest) -> Result<Paged<Login>> {
         let position = self.either("instr", "strpos");
-        let matches = format!("{position}(lower(u.email || ' ' || coalesce(u.name, '')), lower($1)) > 0");
-        let sql = format!("{} ORDER BY lower(u.email) LIMIT $2", select_logins(&matches));
-        self.db.query(&sql, params![text, limit]).await?.iter().map(Login::read).collect()
+        let matches = format!("$1 = '' OR {position}(lower(u.email || ' ' || coalesce(u.name, '')), lower($1)) > 0");
+        // The order of the index on e-mail.
+        let order = self.either("u.email", "lower(u.email COLLATE \"C\")");
+        let ids = format!("SELECT u.id FROM admin_users u WHERE {matches} ORDER BY {order} {}", page.limit_clause());
+        let sql = format!("{} ORDER BY {order}", select_logins(&format!("u.id IN ({ids})")));
+        Ok(page.page_of(&self.db.query(&sql, params![text]).await?, |row| Login::read(row).ok()))
     }
 
     /// A pooler needs a transaction to keep a statement on one server. On SQLite that would take the write lock.
@@ -107,7 +128,7 @@ impl Builtin {
     }
 }
 
-fn select_logins(condition: &str) -> String {
+pub(super) fn select_logins(condition: &str) -> String {
     format!("SELECT {USER_COLUMNS}, {LOGIN_COLUMNS} FROM admin_users u {JOIN_LOGINS} WHERE {condition}")
 }
 
@@ -115,26 +136,51 @@ pub(super) async fn by_id(db: &mut Lease<'_>, id: i64) -> Result<Option<Login>> 
     db.row(&select_logins("u.id = $1"), params![id]).await?.as_ref().map(Login::read).transpose()
 }
 
-pub(super) async fn by_session(db: &mut Lease<'_>, session: &Digest) -> Result<Option<Login>> {
+pub(super) async fn by_session(
+    db: &mut Lease<'_>,
+    session: &Digest,
+    idle_timeout: Option<Duration>,
+) -> Result<Option<LiveSession>> {
     let sql = format!(
-        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, s.expires_at \
-         FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id {JOIN_LOGINS} WHERE s.id = $1"
+        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, {LAST_USE_COLUMNS}, s.expires_at, state.second_factor_at \
+         FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id {JOIN_LOGINS} {JOIN_SESSION_STATE} WHERE s.id = $1"
     );
-    live_login(db.row(&sql, params![session]).await?.as_ref())
+    let Some(row) = db.row(&sql, params![session]).await? else { return Ok(None) };
+    let last_used_at = last_use(&row);
+    match live_login(&row)? {
+        Some(login) if !is_idle(last_used_at, idle_timeout) => {
+            Ok(Some(LiveSession { login, second_factor_at: row.optional_time("second_factor_at")?, last_used_at }))
+        }
+        _ => Ok(None),
+    }
 }
 
+/// A link works only while its maker could make it again, and a set-up only while the session that began it works.
 pub(super) async fn by_ticket(db: &mut Lease<'_>, purpose: Purpose, ticket: &Digest) -> Result<Option<Login>> {
     let sql = format!(
-        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, t.expires_at \
+        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, t.expires_at, t.created_by, t.session_id \
          FROM admin_auth_tickets t JOIN admin_users u ON u.id = t.user_id {JOIN_LOGINS} \
          WHERE t.digest = $1 AND t.purpose = $2"
     );
-    live_login(db.row(&sql, params![ticket, purpose.name()]).await?.as_ref())
+    let Some(row) = db.row(&sql, params![ticket, purpose.name()]).await? else { return Ok(None) };
+    let Some(login) = live_login(&row)? else { return Ok(None) };
+    if let Some(maker) = row.optional_int("created_by")? {
+        let lowest_role = login.user.role.max(role::OWNER);
+        if by_id(db, maker).await?.is_none_or(|maker| maker.user.disabled || maker.user.role < lowest_role) {
+            return Ok(None);
+        }
+    }
+    if let Some(session) = row.optional_text("session_id")? {
+        let Some(session) = Digest::parse(&session) else { return Ok(None) };
+        if by_session(db, &session, None).await?.is_none() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(login))
 }
 
 /// The login of a credential's row, unless the credential has expired or its user is disabled.
-fn live_login(row: Option<&Row>) -> Result<Option<Login>> {
-    let Some(row) = row else { return Ok(None) };
+fn live_login(row: &Row) -> Result<Option<Login>> {
     let login = Login::read(row)?;
     let is_current = row.time("expires_at").is_ok_and(|end| end > SystemTime::now());
     Ok((is_current && !login.user.disabled).then_some(login))

@@ -25,6 +25,7 @@ pub(super) const MIGRATIONS: &[Migration] = &[
     migration!("0003_sign_in"),
     // From here on, internal tables have no default grants.
     migration!("0004_integrity"),
+    migration!("0005_accounts"),
 ];
 
 impl Migration {

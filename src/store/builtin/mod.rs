@@ -2,7 +2,9 @@
 
 mod attempts;
 mod audit;
+mod bulk;
 mod credentials;
+mod failures;
 mod grants;
 mod handle;
 mod key;
@@ -11,7 +13,10 @@ mod lookup;
 mod migrate;
 mod migrations;
 mod open;
+mod paging;
 mod removed_users;
+mod replies;
+mod session_use;
 mod sessions;
 mod tickets;
 mod tokens;
@@ -28,10 +33,13 @@ pub(crate) use self::{
     attempts::Failures,
     audit::{AuditFilter, AuditRow},
     credentials::{Code, NewAuthenticator, PasswordChange},
+    failures::WrongCode,
     handle::Builtin,
-    key::KeyMatch,
-    logins::{Login, Purpose},
-    sessions::SessionRow,
+    key::{KeyMatch, StoredSecret},
+    logins::{LiveSession, Login, Purpose},
+    paging::{PageRequest, Paged},
+    replies::{Reservation, StoredReply},
+    sessions::{Factors, SessionRow},
     tickets::Redeemed,
     tokens::{CreatedToken, NewToken, TokenRow},
     transaction::{Access, Account, Actor, Device, NewUser, Proof, Removal, Target, Transaction},

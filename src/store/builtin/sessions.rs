@@ -3,19 +3,36 @@
 use std::time::{Duration, SystemTime};
 
 use super::{
+    bulk::Deleted,
     handle::Builtin,
-    logins::Purpose,
-    transaction::{Account, Device, Removal},
+    paging::{PageRequest, Paged},
+    session_use::{JOIN_SESSION_STATE, LAST_USE_COLUMNS, is_idle, last_use},
+    transaction::{Account, Device, Removal, Transaction},
     users::{USER_COLUMNS, UserRow},
 };
 use crate::{
     credential::{Digest, Secret, short_id},
     error::Result,
-    store::db::{Row, params},
+    store::db::{Param, Row, params},
 };
 
-const SELECT_SESSIONS: &str = "SELECT s.id, u.email, s.created_at, s.expires_at, s.address, s.user_agent \
-    FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id";
+/// For one user. Only a sign-in enforces it.
+const MAX_SESSIONS: usize = 100;
+
+/// What a person showed at sign-in.
+#[derive(Clone, Copy)]
+pub(crate) enum Factors {
+    One,
+    /// With the time of the second.
+    Two(SystemTime),
+}
+
+pub(crate) struct NewSession {
+    /// The cookie's value, which is never seen again.
+    pub cookie: Secret,
+    /// How many others were ended to make room.
+    pub evicted: usize,
+}
 
 pub(crate) struct SessionRow {
     /// The cookie's digest.
@@ -23,17 +40,19 @@ pub(crate) struct SessionRow {
     pub email: String,
     pub created_at: Option<SystemTime>,
     pub expires_at: SystemTime,
+    pub last_used_at: SystemTime,
     pub device: Device,
 }
 
 impl SessionRow {
-    /// `None` for a session that opens nothing, since it has expired or cannot be read.
-    fn read_live(row: &Row) -> Option<Self> {
+    /// `None` for a session that opens nothing, since it has expired, is idle or cannot be read.
+    fn read_live(row: &Row, idle_timeout: Option<Duration>) -> Option<Self> {
         Some(Self {
             id: row.text("id").ok()?,
             email: row.text("email").ok()?,
             created_at: row.time("created_at").ok(),
             expires_at: row.time("expires_at").ok().filter(|&end| end > SystemTime::now())?,
+            last_used_at: Some(last_use(row)).filter(|&used| !is_idle(used, idle_timeout))?,
             device: Device { address: row.text("address").ok(), user_agent: row.text("user_agent").ok() },
         })
     }
@@ -45,17 +64,40 @@ pub(crate) struct SessionMatch {
     pub user: UserRow,
 }
 
+fn select_sessions() -> String {
+    format!(
+        "SELECT s.id, u.email, s.expires_at, s.address, s.user_agent, {LAST_USE_COLUMNS} \
+         FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id {JOIN_SESSION_STATE}"
+    )
+}
+
 impl Builtin {
     /// The live ones of one user, or of everybody.
-    pub async fn sessions(&self, of: Option<&UserRow>) -> Result<Vec<SessionRow>> {
-        let order = "ORDER BY s.created_at, s.id";
+    pub async fn sessions(&self, of: Option<&UserRow>, idle_timeout: Option<Duration>) -> Result<Vec<SessionRow>> {
+        let (select, order) = (select_sessions(), "ORDER BY s.created_at, s.id");
         let rows = match of {
-            Some(user) => {
-                self.db.query(&format!("{SELECT_SESSIONS} WHERE s.user_id = $1 {order}"), params![user.id]).await?
-            }
-            None => self.db.query(&format!("{SELECT_SESSIONS} {order}"), &[]).await?,
+            Some(user) => self.db.query(&format!("{select} WHERE s.user_id = $1 {order}"), params![user.id]).await?,
+            None => self.db.query(&format!("{select} {order}"), &[]).await?,
         };
-        Ok(rows.iter().filter_map(SessionRow::read_live).collect())
+        Ok(rows.iter().filter_map(|row| SessionRow::read_live(row, idle_timeout)).collect())
+    }
+
+    /// The live ones, newest first.
+    pub async fn session_page(
+        &self,
+        user: &UserRow,
+        idle_timeout: Option<Duration>,
+        page: PageRequest,
+    ) -> Result<Paged<SessionRow>> {
+        // A time that SQLite cannot read may be one that we can.
+        let is_current = self.either("coalesce(julianday(s.expires_at) > julianday($2), true)", "s.expires_at > $2");
+        let sql = format!(
+            "{} WHERE s.user_id = $1 AND {is_current} ORDER BY s.created_at DESC, s.id DESC {}",
+            select_sessions(),
+            page.limit_clause()
+        );
+        let rows = self.db.query(&sql, params![user.id, SystemTime::now()]).await?;
+        Ok(page.page_of(&rows, |row| SessionRow::read_live(row, idle_timeout)))
     }
 
     /// Those whose id starts with this text.
@@ -70,12 +112,26 @@ impl Builtin {
     }
 
     /// Ends the session of a cookie that a browser has sent. To hold the cookie is all the right that this takes.
-    pub async fn end_presented_session(&self, session: &Digest) -> Result<Removal> {
+    pub async fn end_presented_session(&self, session: &Digest, device: &Device) -> Result<Removal> {
         let Some(found) = self.find_sessions(&session.to_string()).await?.pop() else { return Ok(Removal::NotFound) };
-        let Some(mut account) = self.begin_as_cookie_holder(&found.user).await? else { return Ok(Removal::NotFound) };
+        let Some(mut account) = self.begin_without_proof(&found.user, &found.user.email, device).await? else {
+            return Ok(Removal::NotFound);
+        };
         let removal = account.end_session(&found.id).await?;
         account.commit().await?;
         Ok(removal)
+    }
+}
+
+impl Transaction<'_> {
+    /// Also ends every pending sign-in and link, since a restore revives used ones. Returns how many sessions ended.
+    pub async fn end_everybodys_sessions(&mut self) -> Result<usize> {
+        self.db.query("DELETE FROM admin_auth_tickets", &[]).await?;
+        self.db.query("DELETE FROM admin_auth_replies", &[]).await?;
+        let count = self.delete_rows("admin_sessions", "true", &[]).await?.count();
+        self.record("session.revoke-all", None, &format!("{count} sessions, and all pending sign-ins and links"))
+            .await?;
+        Ok(count)
     }
 }
 
@@ -94,30 +150,79 @@ impl Account<'_> {
         Ok(secret)
     }
 
+    /// A session for a person who has signed in. The least recently used make room for it.
+    pub async fn sign_in(&mut self, lifetime: Duration, factors: Factors) -> Result<NewSession> {
+        let cookie = self.create_session(lifetime).await?;
+        let (id, user_id) = (cookie.digest(), self.user().id);
+        let second_factor_at = match factors {
+            Factors::One => None,
+            Factors::Two(at) => Some(at),
+        };
+        let sql = "INSERT INTO admin_auth_session_state (session_id, user_id, one_factor, second_factor_at, last_used_at) \
+            VALUES ($1, $2, $3, $4, $5)";
+        let values = params![&id, user_id, second_factor_at.is_none(), second_factor_at, SystemTime::now()];
+        self.tx.db.query(sql, values).await?;
+
+        let most_useful_first = if self.tx.db.is_postgres() {
+            "s.expires_at > $3 DESC, coalesce(state.last_used_at, s.created_at) DESC"
+        } else {
+            "coalesce(julianday(s.expires_at) > julianday($3), true) DESC, \
+             julianday(coalesce(state.last_used_at, s.created_at)) DESC"
+        };
+        let not_kept = format!(
+            "user_id = $1 AND id NOT IN (SELECT s.id FROM admin_sessions s {JOIN_SESSION_STATE} WHERE s.user_id = $1 \
+             ORDER BY s.id = $2 DESC, {most_useful_first} LIMIT {MAX_SESSIONS})"
+        );
+        let evicted = self.end_sessions(&not_kept, params![user_id, &id, SystemTime::now()]).await?;
+        Ok(NewSession { cookie, evicted })
+    }
+
+    /// The whole id of their session whose id, or whose short id, this is.
+    pub async fn find_session(&mut self, given: &str) -> Result<Option<String>> {
+        let id = if self.tx.db.is_postgres() { "id COLLATE \"C\"" } else { "id" };
+        let sql = format!(
+            "SELECT id FROM admin_sessions WHERE {id} >= $1 AND {id} < $2 AND user_id + 0 = $3 ORDER BY {id} LIMIT 1"
+        );
+        let row = self.tx.db.row(&sql, params![given, format!("{given}{}", char::MAX), self.login.user.id]).await?;
+        let found = row.map(|row| row.text("id")).transpose()?;
+        Ok(found.filter(|id| id == given || short_id(id) == given))
+    }
+
     /// By its whole id.
     pub async fn end_session(&mut self, id: &str) -> Result<Removal> {
-        let sql = "DELETE FROM admin_sessions WHERE user_id = $1 AND id = $2 RETURNING id";
-        let ended = self.tx.db.query(sql, params![self.login.user.id, id]).await?;
-        self.after_ending(&ended).await?;
-        Ok(if ended.is_empty() { Removal::NotFound } else { Removal::Removed })
+        match self.end_sessions("user_id = $1 AND id = $2", params![self.login.user.id, id]).await? {
+            0 => Ok(Removal::NotFound),
+            _ => Ok(Removal::Removed),
+        }
     }
 
-    /// Returns how many there were.
+    /// And the sign-ins that are half done. Returns how many sessions there were.
     pub async fn end_all_sessions(&mut self) -> Result<usize> {
-        let sql = "DELETE FROM admin_sessions WHERE user_id = $1 RETURNING id";
-        let ended = self.tx.db.query(sql, params![self.login.user.id]).await?;
-        self.after_ending(&ended).await?;
-        Ok(ended.len())
+        self.end_pending_sign_ins().await?;
+        self.end_sessions("user_id = $1", params![self.login.user.id]).await
     }
 
-    async fn after_ending(&mut self, sessions: &[Row]) -> Result<()> {
-        for session in sessions {
-            self.record("session.revoke", &format!("session {}", short_id(&session.text("id")?))).await?;
+    pub async fn end_other_sessions(&mut self, kept: &Digest) -> Result<usize> {
+        self.end_pending_sign_ins().await?;
+        self.end_sessions("user_id = $1 AND id <> $2", params![self.login.user.id, kept]).await
+    }
+
+    pub(super) async fn end_one_factor_sessions(&mut self) -> Result<usize> {
+        let condition = "user_id = $1 \
+            AND id IN (SELECT session_id FROM admin_auth_session_state WHERE user_id = $1 AND one_factor)";
+        self.end_sessions(condition, params![self.login.user.id]).await
+    }
+
+    async fn end_sessions(&mut self, condition: &str, values: &[Param]) -> Result<usize> {
+        let deleted = self.tx.delete_rows("admin_sessions", condition, values).await?;
+        match &deleted {
+            Deleted::These(ids) => {
+                for id in ids {
+                    self.record("session.revoke", &format!("session {}", short_id(id))).await?;
+                }
+            }
+            Deleted::Many(count) => self.record("session.revoke", &format!("{count} sessions")).await?,
         }
-        if !sessions.is_empty() {
-            // A set-up that a session began must not outlive it.
-            self.end_tickets(Purpose::Enrol).await?;
-        }
-        Ok(())
+        Ok(deleted.count())
     }
 }

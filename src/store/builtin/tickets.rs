@@ -2,10 +2,11 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{logins::Purpose, transaction::Account};
+use super::{handle::Builtin, logins::Purpose, transaction::Account};
 use crate::{
     credential::{Digest, Secret},
     error::Result,
+    policy::role,
     store::db::params,
 };
 
@@ -25,20 +26,44 @@ impl Redeemed {
     }
 }
 
+impl Builtin {
+    /// Gives up a sign-in that is half done. To hold the ticket is all the right that this takes.
+    pub async fn end_presented_step(&self, ticket: &Digest) -> Result<()> {
+        let sql = "DELETE FROM admin_auth_tickets WHERE digest = $1 AND purpose <> $2";
+        self.db.query(sql, params![ticket, Purpose::SetPassword.name()]).await?;
+        Ok(())
+    }
+}
+
 impl Account<'_> {
     /// The secret of a link that sets the password. Any earlier link stops working.
     pub async fn invite(&mut self, lifetime: Duration) -> Result<Secret> {
-        self.end_tickets(Purpose::SetPassword).await?;
-        let secret = self.issue_ticket(Purpose::SetPassword, lifetime).await?;
+        let (user_id, purpose) = (self.user().id, Purpose::SetPassword);
+        let sql = "DELETE FROM admin_auth_tickets WHERE user_id = $1 AND purpose = $2";
+        self.tx.db.query(sql, params![user_id, purpose.name()]).await?;
+        let secret = self.issue_ticket(purpose, lifetime, None).await?;
+        if let Some(maker) = self.tx.actor().map(|maker| maker.id) {
+            let sql = "UPDATE admin_auth_tickets SET created_by = $2 WHERE digest = $1";
+            self.tx.db.query(sql, params![&secret.digest(), maker]).await?;
+        }
         self.record("user.invite", "").await?;
         Ok(secret)
     }
 
-    pub async fn issue_ticket(&mut self, purpose: Purpose, lifetime: Duration) -> Result<Secret> {
+    /// With a session, the ticket ends when that does.
+    pub async fn issue_ticket(
+        &mut self,
+        purpose: Purpose,
+        lifetime: Duration,
+        session: Option<&Digest>,
+    ) -> Result<Secret> {
         let secret = Secret::generate("")?;
         let expires_at = SystemTime::now() + lifetime;
-        let sql = "INSERT INTO admin_auth_tickets (digest, purpose, user_id, expires_at) VALUES ($1, $2, $3, $4)";
-        self.tx.db.query(sql, params![&secret.digest(), purpose.name(), self.login.user.id, expires_at]).await?;
+        let session = session.map(Digest::to_string);
+        let sql = "INSERT INTO admin_auth_tickets (digest, purpose, user_id, expires_at, session_id) \
+            VALUES ($1, $2, $3, $4, $5)";
+        let values = params![&secret.digest(), purpose.name(), self.login.user.id, expires_at, session.as_deref()];
+        self.tx.db.query(sql, values).await?;
         Ok(secret)
     }
 
@@ -47,9 +72,27 @@ impl Account<'_> {
         Ok(Redeemed::if_found(self.tx.db.row(sql, params![ticket, self.login.user.id]).await?))
     }
 
-    pub(super) async fn end_tickets(&mut self, purpose: Purpose) -> Result<()> {
-        let sql = "DELETE FROM admin_auth_tickets WHERE user_id = $1 AND purpose = $2";
-        self.tx.db.query(sql, params![self.login.user.id, purpose.name()]).await?;
+    /// Every ticket but an invitation link.
+    pub(super) async fn end_pending_sign_ins(&mut self) -> Result<()> {
+        let sql = "DELETE FROM admin_auth_tickets WHERE user_id = $1 AND purpose <> $2";
+        self.tx.db.query(sql, params![self.login.user.id, Purpose::SetPassword.name()]).await?;
+        Ok(())
+    }
+
+    /// The links that this user has made for anybody. They would otherwise work again if the user were let back in.
+    pub(super) async fn end_links_made(&mut self) -> Result<()> {
+        self.tx.db.query("DELETE FROM admin_auth_tickets WHERE created_by = $1", params![self.login.user.id]).await?;
+        Ok(())
+    }
+
+    /// Those that somebody of this role could not have made.
+    pub(super) async fn end_links_made_beyond(&mut self, role: i64) -> Result<()> {
+        if role < role::OWNER {
+            return self.end_links_made().await;
+        }
+        let sql = "DELETE FROM admin_auth_tickets WHERE created_by = $1 \
+            AND (SELECT u.role FROM admin_users u WHERE u.id = user_id) > $2";
+        self.tx.db.query(sql, params![self.login.user.id, role]).await?;
         Ok(())
     }
 

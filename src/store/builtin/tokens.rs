@@ -3,7 +3,9 @@
 use std::time::SystemTime;
 
 use super::{
+    bulk::Deleted,
     handle::Builtin,
+    paging::{PageRequest, Paged},
     transaction::{Account, Removal},
     users::{USER_COLUMNS, UserRow},
 };
@@ -73,6 +75,12 @@ impl Builtin {
         rows.iter().map(TokenRow::read).collect()
     }
 
+    /// Newest first.
+    pub async fn token_page(&self, user: &UserRow, page: PageRequest) -> Result<Paged<TokenRow>> {
+        let sql = format!("{SELECT_TOKENS} WHERE t.user_id = $1 ORDER BY t.id DESC {}", page.limit_clause());
+        Ok(page.page_of(&self.db.query(&sql, params![user.id]).await?, |row| TokenRow::read(row).ok()))
+    }
+
     pub async fn user_of_token(&self, id: i64) -> Result<Option<UserRow>> {
         let sql =
             format!("SELECT {USER_COLUMNS} FROM api_tokens t JOIN admin_users u ON u.id = t.user_id WHERE t.id = $1");
@@ -92,6 +100,25 @@ impl Account<'_> {
         let id = row.ok_or_else(|| Error::new("the token was not stored"))?.int("id")?;
         self.record("token.create", &format!("token {id}, scopes {scopes}")).await?;
         Ok(CreatedToken { id, secret })
+    }
+
+    /// The names of their tokens, empty for one that has none.
+    pub async fn token_names(&mut self, limit: usize) -> Result<Vec<String>> {
+        let sql = format!("SELECT name FROM api_tokens WHERE user_id = $1 LIMIT {limit}");
+        let rows = self.tx.db.query(&sql, params![self.login.user.id]).await?;
+        Ok(rows.iter().map(|row| row.text("name").unwrap_or_default()).collect())
+    }
+
+    pub(super) async fn revoke_all_tokens(&mut self) -> Result<()> {
+        match self.tx.delete_rows("api_tokens", "user_id = $1", params![self.login.user.id]).await? {
+            Deleted::These(ids) => {
+                for id in ids {
+                    self.record("token.revoke", &format!("token {id}")).await?;
+                }
+            }
+            Deleted::Many(count) => self.record("token.revoke", &format!("{count} tokens")).await?,
+        }
+        Ok(())
     }
 
     pub async fn revoke_token(&mut self, id: i64) -> Result<Removal> {

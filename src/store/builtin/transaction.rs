@@ -6,7 +6,7 @@
 //!
 //! SQLite has one writer at a time. On Postgres, a user's row in `admin_users` is the lock for all of their rows.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::{
     handle::Builtin,
@@ -19,6 +19,10 @@ use crate::{
     policy::role,
     store::db::{Lease, params},
 };
+
+/// The audit trail's names for actors who are not users.
+pub(super) const ANONYMOUS: &str = "anonymous";
+const OPERATOR: &str = "cli";
 
 /// Where a person is, so that they can tell their sessions apart.
 #[derive(Clone, Default)]
@@ -37,7 +41,10 @@ pub(crate) struct Actor<'a> {
 /// What an actor has shown.
 #[derive(Clone, Copy)]
 pub(crate) enum Proof {
-    Session(Digest),
+    Session {
+        id: Digest,
+        idle_timeout: Option<Duration>,
+    },
     Ticket(Purpose, Digest),
     /// Their password, just now.
     FirstFactor,
@@ -74,6 +81,8 @@ pub(crate) struct Transaction<'a> {
     pub(super) db: Lease<'a>,
     /// `None` for the operator, who runs the commands. Nothing is forbidden to them.
     actor: Option<UserRow>,
+    /// For the audit trail.
+    actor_name: String,
     device: Device,
 }
 
@@ -87,7 +96,12 @@ pub(crate) struct Account<'a> {
 impl Builtin {
     /// For the commands alone.
     pub async fn begin_as_operator(&self) -> Result<Transaction<'_>> {
-        Ok(Transaction { db: self.db.begin().await?, actor: None, device: Device::default() })
+        Ok(Transaction {
+            db: self.db.begin().await?,
+            actor: None,
+            actor_name: OPERATOR.into(),
+            device: Device::default(),
+        })
     }
 
     /// For the commands alone.
@@ -101,13 +115,21 @@ impl Builtin {
     pub async fn begin_on_own_account(&self, actor: &Actor<'_>) -> Result<Access<Account<'_>>> {
         let mut db = self.db.begin().await?;
         let Some(login) = lock_actor(&mut db, actor).await? else { return Ok(Access::Revoked) };
-        let tx = Transaction { db, actor: Some(login.user.clone()), device: actor.device.clone() };
+        let tx = Transaction::of_person(db, &login.user, actor.device);
         Ok(Access::Granted(Account { tx, login }))
     }
 
-    /// For signing out, which even a disabled user may do.
-    pub(super) async fn begin_as_cookie_holder(&self, user: &UserRow) -> Result<Option<Account<'_>>> {
-        let tx = Transaction { db: self.db.begin().await?, actor: Some(user.clone()), device: Device::default() };
+    /// For what can only take access away: signing out, which even a disabled user may do, and counting a failure.
+    pub(super) async fn begin_without_proof(
+        &self,
+        user: &UserRow,
+        actor_name: &str,
+        device: &Device,
+    ) -> Result<Option<Account<'_>>> {
+        let tx = Transaction {
+            actor_name: actor_name.into(),
+            ..Transaction::of_person(self.db.begin().await?, user, device)
+        };
         match tx.lock_account(user.id).await? {
             Target::Locked(account) => Ok(Some(*account)),
             Target::Missing | Target::AboveActor => Ok(None),
@@ -122,7 +144,7 @@ impl Builtin {
         }
         match lock_actor(&mut db, actor).await? {
             Some(login) if login.user.role >= role::OWNER => {
-                Ok(Access::Granted(Transaction { db, actor: Some(login.user), device: actor.device.clone() }))
+                Ok(Access::Granted(Transaction::of_person(db, &login.user, actor.device)))
             }
             _ => Ok(Access::Revoked),
         }
@@ -134,12 +156,12 @@ async fn lock_actor(db: &mut Lease<'_>, actor: &Actor<'_>) -> Result<Option<Logi
     let before = actor.login;
     lock_user(db, before.user.id).await?;
     let now = match &actor.proof {
-        Proof::Session(session) => {
+        Proof::Session { id, idle_timeout } => {
             if db.is_postgres() {
                 // An app ends a session without taking its user's lock.
-                db.query("SELECT 1 FROM admin_sessions WHERE id = $1 FOR KEY SHARE", params![session]).await?;
+                db.query("SELECT 1 FROM admin_sessions WHERE id = $1 FOR SHARE", params![id]).await?;
             }
-            logins::by_session(db, session).await?
+            logins::by_session(db, id, *idle_timeout).await?.map(|session| session.login)
         }
         Proof::Ticket(purpose, ticket) => logins::by_ticket(db, *purpose, ticket).await?,
         Proof::FirstFactor => logins::by_id(db, before.user.id).await?,
@@ -148,8 +170,7 @@ async fn lock_actor(db: &mut Lease<'_>, actor: &Actor<'_>) -> Result<Option<Logi
         now.user.id == before.user.id
             && !now.user.disabled
             && now.user.role == before.user.role
-            && now.password_hash == before.password_hash
-            && now.totp_secret == before.totp_secret
+            && now.revision == before.revision
     }))
 }
 
@@ -162,6 +183,10 @@ async fn lock_user(db: &mut Lease<'_>, id: i64) -> Result<()> {
 }
 
 impl<'a> Transaction<'a> {
+    fn of_person(db: Lease<'a>, person: &UserRow, device: &Device) -> Self {
+        Self { db, actor: Some(person.clone()), actor_name: person.email.clone(), device: device.clone() }
+    }
+
     pub async fn lock_account(mut self, id: i64) -> Result<Target<'a>> {
         lock_user(&mut self.db, id).await?;
         let Some(login) = logins::by_id(&mut self.db, id).await? else { return Ok(Target::Missing) };
@@ -181,6 +206,21 @@ impl<'a> Transaction<'a> {
         let mut account = Account { tx: self, login: Login::without_credentials(UserRow::read(&row)?) };
         account.record("user.add", &format!("role {}", role::show(role))).await?;
         Ok(NewUser::Added(Box::new(account)))
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        self.db.commit().await
+    }
+
+    /// Adds an entry to the audit trail, about one user or about everybody.
+    pub(super) async fn record(&mut self, action: &str, about: Option<&UserRow>, detail: &str) -> Result<()> {
+        let sql = "INSERT INTO admin_auth_audit (at, actor, action, email, detail, user_id, address, user_agent) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let (user_id, email) = about.map_or((0, ""), |user| (user.id, &user.email));
+        let (address, user_agent) = (self.device.address.as_deref(), self.device.user_agent.as_deref());
+        let values = params![SystemTime::now(), &*self.actor_name, action, email, detail, user_id, address, user_agent];
+        self.db.query(sql, values).await?;
+        Ok(())
     }
 
     /// An app that inserts its own ids leaves Postgres's sequence behind them.
@@ -216,14 +256,11 @@ impl Account<'_> {
     }
 
     pub async fn commit(self) -> Result<()> {
-        self.tx.db.commit().await
+        self.tx.commit().await
     }
 
     /// Adds an entry to the audit trail.
     pub(super) async fn record(&mut self, action: &str, detail: &str) -> Result<()> {
-        let actor = self.tx.actor.as_ref().map_or("cli", |actor| &actor.email);
-        let sql = "INSERT INTO admin_auth_audit (at, actor, action, email, detail) VALUES ($1, $2, $3, $4, $5)";
-        self.tx.db.query(sql, params![SystemTime::now(), actor, action, &*self.login.user.email, detail]).await?;
-        Ok(())
+        self.tx.record(action, Some(&self.login.user), detail).await
     }
 }

@@ -27,6 +27,7 @@ impl Builtin {
             // For a day, its holder can still see why it stopped working.
             ("api_tokens", "id", "expires_at", Some(DAY)),
             ("admin_auth_tickets", "digest", "expires_at", Some(Duration::ZERO)),
+            ("admin_auth_replies", "id", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_attempts", "counter", "last_at", Some(DAY)),
             ("admin_auth_audit", "id", "at", audit_retention),
         ] {
@@ -47,6 +48,7 @@ impl Builtin {
                 }
             }
         }
+        self.prune_session_state().await?;
         self.prune_changes().await?;
         Ok(count)
     }

@@ -166,6 +166,15 @@ impl Lease<'_> {
         self.query(sql, &[]).await?.iter().map(|row| row.text("name")).collect()
     }
 
+    /// Gives a transaction that has found much to do this long from now.
+    pub async fn extend_deadline(&mut self, time: Duration) -> Result<()> {
+        self.deadline = Instant::now() + time;
+        if self.is_postgres() {
+            self.query(&format!("SET LOCAL statement_timeout = {}", time.as_millis()), &[]).await?;
+        }
+        Ok(())
+    }
+
     pub async fn commit(mut self) -> Result<()> {
         if self.in_transaction {
             self.query("COMMIT", &[]).await?;

@@ -19,10 +19,11 @@ fn from_invitation_to_a_working_token_and_out_again() {
     browser.open(&link);
     browser.inspect("invite", "Choose a password");
     browser.press("[name=new_password]", &format!("{PASSWORD}{TAB}{PASSWORD}{ENTER}"));
-    browser.inspect("second-factor", "Your role needs one");
+    browser.inspect("second-factor", "Your role needs it");
     let secret = browser.text("#secret");
     browser.press("[name=code]", &format!("{}{ENTER}", code(&secret, 0)));
     browser.inspect("recovery-codes", "Save your recovery codes");
+    let recovery_code = browser.text("#recovery-codes code");
     browser.click("a.button");
     browser.wait_for("Hello, ann@example.com");
     assert_eq!(browser.url(), first_asked);
@@ -43,13 +44,29 @@ fn from_invitation_to_a_working_token_and_out_again() {
     browser.inspect("account", "Nightly report");
 
     browser.click("nav [href$=people]");
-    browser.wait_for("Invite somebody");
+    browser.wait_for("Invite a user");
     browser.click("summary");
-    browser.inspect("people", "Invite somebody");
+    browser.inspect("people", "Invite a user");
     browser.press("#invite_email", &format!("{BOB}{TAB}Bob{TAB}{TAB}{PASSWORD}{ENTER}"));
     browser.inspect("link", "Send this link");
+    let (bobs_session, bobs_token) = (site.session(BOB), site.token(BOB, &["posts:read"]));
+    for _ in 0..7 {
+        Visitor::new(&sidecar).sign_in(BOB, "wrong").says(401, "wrong");
+        site.db.run("DELETE FROM admin_auth_attempts");
+    }
+    site.db.run("UPDATE admin_auth_session_state SET second_factor_at = NULL");
     browser.open(&at("/_auth/person?id=2"));
-    browser.inspect("person", "Change their role");
+    browser.click("[name=session_id]");
+    browser.click("summary:has(+ #end-sessions)");
+    browser.click("summary:has(+ #reset)");
+    browser.inspect("person", "Failed attempt");
+    browser.press("#end-sessions_password", &format!("{PASSWORD}{TAB}{recovery_code}{ENTER}"));
+    browser.wait_for("have been signed out");
+    sidecar.verify().cookie(&bobs_session).send().refuses(401, "Unauthorized");
+    browser.click("summary:has(+ #reset)");
+    browser.press("#reset_password", &format!("{PASSWORD}{ENTER}"));
+    browser.inspect("reset", "The account has been reset");
+    sidecar.verify().bearer(&bobs_token).send().refuses(401, "Invalid API token");
     browser.click("nav [href$=audit]");
     browser.inspect("audit", "token.create");
     browser.open(&link);

@@ -3,11 +3,19 @@
 mod account;
 mod browser;
 mod chromium;
+mod double_click;
+mod guessing;
+mod idle;
+mod keys;
+mod many_rows;
+mod passwords;
 mod people;
+mod races;
 mod released;
 mod return_address;
 mod second_factor;
 mod sign_in;
+mod stolen;
 mod throttle;
 
 use std::{collections::BTreeMap, time::SystemTime};
@@ -18,6 +26,7 @@ use crate::harness::{
 };
 
 const PASSWORD: &str = "a long enough pässword";
+const KEY: &str = "key = 'one key for every replica, long enough'";
 
 /// `settings` go into `[sign_in]`.
 fn site(db: Db, settings: &str) -> Site {
@@ -36,6 +45,15 @@ fn code(secret: &str, steps_ahead: u64) -> String {
     let secret = totp_rs::Secret::try_from_base32(secret).unwrap();
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     totp_rs::Builder::new().with_secret(secret).build().unwrap().generate(now + 30 * steps_ahead).to_string()
+}
+
+/// Calls `send` on this many threads at once.
+fn side_by_side<T: Send>(count: usize, send: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let send = &send;
+        let threads: Vec<_> = (0..count).map(|turn| scope.spawn(move || send(turn))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
 }
 
 /// Keeps cookies and fills in forms, as a browser does. It follows no redirect by itself.
@@ -133,6 +151,25 @@ impl Visitor {
     #[track_caller]
     fn account(&mut self, action: &str, fields: &[(&str, &str)]) -> Reply {
         self.submit("/_auth/account", &[fields, &[("action", action), ("password", PASSWORD)]].concat())
+    }
+
+    /// A form of a person's page, with the right password unless `fields` has another.
+    #[track_caller]
+    fn manage(&mut self, id: &str, action: &str, fields: &[(&str, &str)]) -> Reply {
+        let usual = [("id", id), ("action", action), ("password", PASSWORD)];
+        self.submit(&format!("/_auth/person?id={id}"), &[fields, &usual].concat())
+    }
+
+    /// A whole link, at this visitor's replica.
+    fn open(&mut self, link: &str) -> Reply {
+        self.get(&link[link.find("/_auth/").unwrap()..])
+    }
+
+    /// From the account page. Returns the secret and the recovery codes.
+    #[track_caller]
+    fn turn_on_second_factor(&mut self) -> (String, Vec<String>) {
+        self.account("set-second-factor", &[]).leads_to("/_auth/second-factor");
+        self.enrol()
     }
 
     /// Finishes a set-up that has begun, and returns the secret and the recovery codes.

@@ -2,15 +2,6 @@
 
 use super::*;
 
-impl Visitor {
-    /// A form of a person's page, with the right password unless `fields` has another.
-    #[track_caller]
-    fn manage(&mut self, id: &str, action: &str, fields: &[(&str, &str)]) -> Reply {
-        let usual = [("id", id), ("action", action), ("password", PASSWORD)];
-        self.submit(&format!("/_auth/person?id={id}"), &[fields, &usual].concat())
-    }
-}
-
 on_both!(an_owner_invites_changes_and_disables_and_it_is_audited);
 fn an_owner_invites_changes_and_disables_and_it_is_audited(db: Db) {
     let site = site(db, "");
@@ -33,6 +24,7 @@ fn an_owner_invites_changes_and_disables_and_it_is_audited(db: Db) {
     ann.manage("2", "disable", &[]).leads_to("/_auth/person?id=2");
     assert_eq!(bob.identity(), None);
     ann.manage("2", "enable", &[]).leads_to("/_auth/person?id=2");
+    bob.sign_in(BOB, PASSWORD).leads_to("/_auth/account");
     bob.account("set-second-factor", &[]).leads_to("/_auth/second-factor");
     bob.enrol();
     ann.manage("2", "reset-second-factor", &[]).leads_to("/_auth/person?id=2");

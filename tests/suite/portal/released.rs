@@ -99,3 +99,27 @@ fn use_everything(site: &Site, stored: &Credentials) {
     assert_eq!((by_token().status, signed_in.identity()), (401, None));
     assert!(!sidecar.log().contains("cannot follow"), "{}", sidecar.log());
 }
+
+on_both!(a_released_link_and_session_end_as_new_ones_do);
+fn a_released_link_and_session_end_as_new_ones_do(db: Db) {
+    let (site, stored) = released_site(db);
+    site.configure("[sign_in]\nrequire_second_factor_from = 'manager'\n[session]\nidle_timeout = '1h'");
+    // As if Ann had made Bob's link on the page, and Bob had signed in long ago with a password alone.
+    site.db.run(&format!(
+        "UPDATE admin_auth_audit SET actor = '{ANN}' WHERE action = 'user.invite' AND email = '{BOB}';
+         INSERT INTO admin_auth_logins (user_id, password_hash) SELECT 2, password_hash FROM admin_auth_logins;
+         INSERT INTO admin_sessions (id, user_id, expires_at, address, created_at)
+         VALUES ('{}', 2, '2999-01-01', '192.0.2.1', '2020-01-01')",
+        digest("bobs")
+    ));
+    let sidecar = site.serve();
+    sidecar.verify().cookie("bobs").send().allows(BOB);
+    Visitor::new(&sidecar).open(&stored.invitation).says(200, BOB);
+
+    site.run("user set-role bob@example.com manager");
+    site.run("user set-role ann@example.com 60");
+    sidecar.verify().cookie("bobs").send().refuses(401, "Unauthorized");
+    sidecar.verify().cookie(&stored.session).send().allows(ANN);
+    site.run("user disable ann@example.com");
+    Visitor::new(&sidecar).open(&stored.invitation).says(410, "no longer works");
+}

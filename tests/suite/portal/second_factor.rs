@@ -2,8 +2,6 @@
 
 use super::*;
 
-const KEY: &str = "key = 'one key for every replica, long enough'";
-
 on_both!(between_password_and_code_nothing_is_open);
 fn between_password_and_code_nothing_is_open(db: Db) {
     let site = site(db, "require_second_factor_from = 'manager'");
@@ -125,11 +123,11 @@ fn a_second_factor_is_optional_until_the_role_needs_it(db: Db) {
 
     site.run("user set-role ann@example.com owner");
     ann.get("/_auth/people").leads_to("/_auth/account");
-    ann.account("create-token", &[("name", "x"), ("expires", "never")]).says(400, "Set up your second factor");
+    ann.account("create-token", &[("name", "x"), ("expires", "never")]).says(400, "Set up two-factor");
     let same = [("new_password", PASSWORD), ("confirm_password", PASSWORD)];
     ann.account("change-password", &same).leads_to("/_auth/second-factor");
     ann.enrol();
     let own_page = [("id", "1"), ("action", "reset-second-factor"), ("password", PASSWORD)];
-    ann.submit("/_auth/person?id=1", &own_page).says(400, "needs a second factor");
+    ann.submit("/_auth/person?id=1", &own_page).says(400, "needs two-factor");
     ann.account("remove-second-factor", &[]).says(400, "not remove it");
 }

@@ -10,14 +10,6 @@ fn add_failures(site: &Site, kind: &str, count: u32) {
     assert!(!site.db.run(&sql).is_empty(), "no {kind} counter");
 }
 
-fn side_by_side(count: usize, send: impl Fn(usize) -> u16 + Sync) -> Vec<u16> {
-    std::thread::scope(|scope| {
-        let send = &send;
-        let threads: Vec<_> = (0..count).map(|turn| scope.spawn(move || send(turn))).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    })
-}
-
 on_both!(all_spellings_and_replicas_share_an_accounts_counter);
 fn all_spellings_and_replicas_share_an_accounts_counter(db: Db) {
     let site = site(db, "");
@@ -134,9 +126,9 @@ fn codes_and_repeated_passwords_slow_down_too(db: Db) {
     let mut ann = Visitor::invited(&site, &sidecar, ANN, "viewer");
     let (secret, _) = ann.enrol();
 
-    ann.account("set-second-factor", &[("password", "wrong")]).says(400, "not your password");
+    ann.sign_in(ANN, "wrong").says(401, "wrong");
     add_failures(&site, "known", 10);
-    ann.account("set-second-factor", &[]).says(429, "Too many");
+    ann.sign_in(ANN, PASSWORD).says(429, "Too many");
 
     let mut thief = Visitor::new(&sidecar);
     thief.sign_in(ANN, PASSWORD).leads_to("/_auth/code");
