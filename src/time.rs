@@ -45,6 +45,12 @@ pub(crate) fn show_duration(duration: Duration) -> String {
     }
 }
 
+/// In days where that is exact, as lifetimes are mostly written.
+pub(crate) fn show_lifetime(lifetime: Duration) -> String {
+    let days = lifetime.as_secs() / DAY.as_secs();
+    if lifetime == Duration::from_secs(days * DAY.as_secs()) { format!("{days}d") } else { show_duration(lifetime) }
+}
+
 /// Reads ISO 8601 with `T` or a space (UTC unless it has an offset), or an epoch number.
 pub(crate) fn parse_time(text: &str) -> Option<SystemTime> {
     let text = text.trim();

@@ -54,7 +54,9 @@ async fn show(store: &Builtin, site: &str) -> Result<()> {
     owner.commit().await?;
 
     let mut editor = add(store, &Email::parse("editor@example.com")?, "Sample Editor", 30).await?;
-    let new = NewToken { prefix: "sc_pat_", name: Some("demo"), scopes: &["posts:read".into()], expires_at: None };
+    let scopes = &["posts:read".into()];
+    let new =
+        NewToken { prefix: "sc_pat_", name: Some("demo"), scopes, expires_at: None, hosts: &[], read_only: false };
     let token = editor.create_token(&new).await?.secret;
     editor.commit().await?;
 

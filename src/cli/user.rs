@@ -7,9 +7,9 @@ use super::{
 use crate::{
     config::{Listen, SignIn},
     error::{Result, bail},
-    policy::role,
+    policy::{group, role},
     portal::invite_link,
-    store::builtin::{Account, Builtin, Email, NewUser, Removal, UserChange},
+    store::builtin::{Account, Builtin, Email, NewUser, Removal, UserChange, Username, UsernameChange},
     time::show_duration,
 };
 
@@ -27,6 +27,8 @@ pub(super) enum Command {
         /// The name that apps receive in X-Admin-Name
         #[arg(long, default_value = "", hide_default_value = true)]
         name: String,
+        #[command(flatten)]
+        profile: Profile,
     },
     /// Print a single-use link that sets a first password, or resets a lost one
     Invite {
@@ -39,6 +41,8 @@ pub(super) enum Command {
         /// The protected site, such as https://app.example.com [default: sign_in.invite_url]
         #[arg(long, value_name = "SITE", value_parser = SignIn::site_url)]
         url: Option<String>,
+        #[command(flatten)]
+        profile: Profile,
     },
     /// For a stolen account: remove every way to sign in, end all sessions and tokens, and print a new link
     Reset {
@@ -58,6 +62,25 @@ pub(super) enum Command {
         email: String,
         #[arg(value_parser = role::parse, allow_negative_numbers = true, help = ROLE_HELP)]
         role: i64,
+    },
+    /// Replace a user's groups
+    SetGroups {
+        /// The user
+        email: String,
+        /// All of their groups; with none, they leave every group
+        #[arg(value_name = "GROUP", value_parser = group::parse)]
+        groups: Vec<String>,
+    },
+    /// Set the short name by which apps know a user
+    SetUsername {
+        /// The user
+        email: String,
+        /// ASCII letters, digits and ._-
+        #[arg(value_parser = Username::parse, required_unless_present = "clear")]
+        name: Option<Username>,
+        /// Remove their user name, so that apps know them by their e-mail
+        #[arg(long, conflicts_with = "name")]
+        clear: bool,
     },
     /// Shut a user out, and keep their sessions and tokens for `enable`
     Disable {
@@ -79,15 +102,45 @@ pub(super) struct Named {
     email: String,
 }
 
+#[derive(clap::Args)]
+pub(super) struct Profile {
+    /// The short name by which apps know them: ASCII letters, digits and ._- [default: their e-mail]
+    #[arg(long, value_name = "NAME", value_parser = Username::parse)]
+    username: Option<Username>,
+    /// Put them in this group; repeat it for more
+    #[arg(long = "group", value_name = "NAME", value_parser = group::parse)]
+    groups: Vec<String>,
+}
+
+impl Profile {
+    /// It takes nothing away from a user who exists.
+    async fn add_to(self, account: &mut Account<'_>) -> Result<()> {
+        let user = account.user().clone();
+        match (&user.username, &self.username) {
+            (Some(held), Some(asked)) if held != asked.as_str() => {
+                bail!(
+                    "{} already has the user name {held}: leave out --username, or use `user set-username`",
+                    user.email
+                )
+            }
+            (_, Some(asked)) => set_username(account, Some(asked)).await?,
+            (_, None) => {}
+        }
+        account.set_groups(&[user.groups, self.groups].concat()).await
+    }
+}
+
 pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     match command {
-        Command::Add { email, role, name } => {
-            add(open.store_or_create().await?, &email, &name, role).await?.commit().await?;
+        Command::Add { email, role, name, profile } => {
+            let mut account = add(open.store_or_create().await?, &email, &name, role).await?;
+            profile.add_to(&mut account).await?;
+            account.commit().await?;
             open.wait_until_known().await;
             say!("added {} as {}", email.as_str(), role::show(role));
             Ok(())
         }
-        Command::Invite { email, role, url } => invite(open, &email, role, url).await,
+        Command::Invite { email, role, url, profile } => invite(open, &email, role, url, profile).await,
         Command::Reset { email, url } => reset(open, &email, url).await,
         Command::ResetSecondFactor(Named { email }) => {
             let mut account = account(open, &email).await?;
@@ -99,18 +152,27 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
             say!("removed the second factor of {email}, and ended their sessions");
             Ok(())
         }
-        Command::List(format) => {
-            let users = open.store_or_create().await?.users().await?.into_iter().map(|user| {
-                let role = if format.json { user.role.into() } else { role::show(user.role).into() };
-                [user.id.into(), user.email.into(), user.name.into(), role, user.disabled.into()]
-            });
-            format.print(["id", "email", "name", "role", "disabled"], users)
-        }
+        Command::List(format) => list(open, &format).await,
         Command::SetRole { email, role } => {
             let mut account = account(open, &email).await?;
             let second_factor_from = open.config.pages().and_then(|pages| pages.require_second_factor_from);
             let change = account.set_role(role, second_factor_from.map(|from| from.0)).await?;
             finish(open, account, change, &role::show(role)).await
+        }
+        Command::SetGroups { email, groups } => {
+            let mut account = account(open, &email).await?;
+            account.set_groups(&groups).await?;
+            let state = match account.user().groups.as_slice() {
+                [] => "in no group".into(),
+                groups => format!("in {}", groups.join(", ")),
+            };
+            finish(open, account, UserChange::Changed, &state).await
+        }
+        Command::SetUsername { email, name, clear: _ } => {
+            let mut account = account(open, &email).await?;
+            set_username(&mut account, name.as_ref()).await?;
+            let known_as = name.as_ref().map_or("their e-mail", Username::as_str);
+            finish(open, account, UserChange::Changed, &format!("known to apps by {known_as}")).await
         }
         Command::Disable { email, sign_out } => {
             let mut account = account(open, &email).await?;
@@ -137,9 +199,33 @@ pub(super) async fn run(command: Command, open: &Opener<'_>) -> Result<()> {
     }
 }
 
+async fn list(open: &Opener<'_>, format: &Format) -> Result<()> {
+    let users = open.store_or_create().await?.users().await?;
+    // Where nobody uses them, the list stays as it was before there were user names and groups.
+    let has_profiles = users.iter().any(|user| user.username.is_some() || !user.groups.is_empty());
+    let rows = users.into_iter().map(|user| {
+        let role = if format.json { user.role.into() } else { role::show(user.role).into() };
+        let (username, groups) = (user.username.into(), user.groups.into());
+        [user.id.into(), user.email.into(), user.name.into(), role, user.disabled.into(), username, groups]
+    });
+    if has_profiles {
+        return format.print(["id", "email", "name", "role", "disabled", "username", "groups"], rows);
+    }
+    let rows = rows.map(|[id, email, name, role, disabled, _, _]| [id, email, name, role, disabled]);
+    format.print(["id", "email", "name", "role", "disabled"], rows)
+}
+
 async fn account<'a>(open: &'a Opener<'_>, email: &str) -> Result<Account<'a>> {
     let store = open.store().await?;
     store.account_as_operator(&store.user(email).await?).await
+}
+
+async fn set_username(account: &mut Account<'_>, name: Option<&Username>) -> Result<()> {
+    if let UsernameChange::TakenBy(other) = account.set_username(name).await? {
+        let name = name.map_or(account.user().email.as_str(), Username::as_str);
+        bail!("the user name {name} is taken by {other}, whatever its case: choose another");
+    }
+    Ok(())
 }
 
 /// The new user's account, still to be committed.
@@ -152,7 +238,13 @@ pub(super) async fn add<'a>(store: &'a Builtin, email: &Email, name: &str, role:
     }
 }
 
-async fn invite(open: &Opener<'_>, email: &Email, role: Option<i64>, site: Option<String>) -> Result<()> {
+async fn invite(
+    open: &Opener<'_>,
+    email: &Email,
+    role: Option<i64>,
+    site: Option<String>,
+    profile: Profile,
+) -> Result<()> {
     let Some(settings) = open.config.pages() else {
         bail!("the link would lead nowhere: put [sign_in], with no `url`, in the config to turn the pages on");
     };
@@ -165,6 +257,7 @@ async fn invite(open: &Opener<'_>, email: &Email, role: Option<i64>, site: Optio
         (None, Some(role)) => add(store, email, "", role).await?,
         (None, None) => bail!("there is no user {}: give --role to add them, or see `user list`", email.as_str()),
     };
+    profile.add_to(&mut account).await?;
     let email = account.user().email.clone();
     let ticket = account.invite(settings.invite_lifetime).await?;
     account.commit().await?;

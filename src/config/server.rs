@@ -14,7 +14,7 @@ use serde::{Deserialize, Deserializer};
 use super::values::{count, each, nonzero_duration, word};
 use crate::{
     error::{Error, Result, bail},
-    request::Family,
+    request::{Family, client::Peer},
 };
 
 #[derive(Clone, Deserialize, PartialEq)]
@@ -22,6 +22,16 @@ use crate::{
 pub(crate) enum Listen {
     Tcp(SocketAddr),
     Unix(PathBuf),
+}
+
+impl Listen {
+    /// Who has connected here from this address, which means nothing on a Unix socket.
+    pub fn peer(&self, address: IpAddr) -> Peer {
+        match self {
+            Self::Tcp(_) => Peer::Tcp(address),
+            Self::Unix(_) => Peer::UnixSocket,
+        }
+    }
 }
 
 impl TryFrom<String> for Listen {

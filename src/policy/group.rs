@@ -2,7 +2,7 @@
 
 use crate::error::{Result, bail};
 
-const MAX_LENGTH: usize = 200;
+pub(crate) const MAX_LENGTH: usize = 200;
 
 /// Groups travel to apps in a comma-separated header.
 pub(crate) fn parse(text: &str) -> Result<String> {

@@ -1,7 +1,10 @@
 //! A token that is limited to some hosts, or to reading.
 
+use std::fmt;
+
 use super::pattern::HostPattern;
 use crate::{
+    error::{Error, Result},
     refusal::{Reason, Refusal},
     request::{Part, Request},
 };
@@ -31,6 +34,25 @@ impl TokenLimits {
         }
         Ok(())
     }
+}
+
+/// Such as "only app.example.com; read-only".
+impl fmt::Display for TokenLimits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.hosts.as_deref() {
+            None => f.write_str("any host")?,
+            Some([]) => f.write_str("no host")?,
+            Some(hosts) => write!(f, "only {}", hosts.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "))?,
+        }
+        f.write_str(if self.read_only { "; read-only" } else { "" })
+    }
+}
+
+/// A host that somebody has typed for a new token.
+pub(crate) fn parse_host(text: &str) -> Result<HostPattern> {
+    HostPattern::parse(text.trim()).map_err(|_| {
+        Error::new(format!("{text:?} is not a host: write app.example.com or *.example.com, with no scheme or path"))
+    })
 }
 
 fn check_hosts(allowed: &[HostPattern], request: &Request<'_>) -> Result<(), Refusal> {

@@ -43,6 +43,16 @@ impl HostPattern {
     }
 }
 
+/// As [`HostPattern::parse`] reads it.
+impl std::fmt::Display for HostPattern {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Exact(name) => f.write_str(name),
+            Self::Below(suffix) => write!(f, "*{suffix}"),
+        }
+    }
+}
+
 #[derive(Clone, PartialEq)]
 pub(super) enum Segment {
     Literal(Vec<u8>),

@@ -114,16 +114,4 @@ impl Permissions {
         let all = scopes.unwrap_or_default().iter().map(String::as_str);
         all.filter(move |scope| !self.is_beyond(scope, member))
     }
-
-    pub fn lowest_role(&self, permission: &str) -> Option<i64> {
-        self.holders(permission).map(|holders| holders.lowest_role.unwrap_or(i64::MAX))
-    }
-
-    pub fn held<'a>(&'a self, role: i64, scopes: Option<&'a [String]>) -> impl Iterator<Item = &'a str> {
-        self.held_by(Membership { role, groups: &[] }, scopes)
-    }
-
-    pub fn is_above(&self, scope: &str, role: i64) -> bool {
-        self.is_beyond(scope, Membership { role, groups: &[] })
-    }
 }

@@ -4,6 +4,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 
 use crate::{credential::Secret, gate::return_to_query};
 
+pub(super) const START: &str = "/_auth/";
 pub(super) const SIGN_IN: &str = "/_auth/sign-in";
 pub(super) const SIGN_OUT: &str = "/_auth/sign-out";
 pub(super) const INVITE: &str = "/_auth/invite";

@@ -6,7 +6,7 @@ use super::{
     double_click,
     error::{NOT_FOUND, Page, PageError},
     guards::{Anonymous, AwaitingCode, Caller, Enrolling, Invited, Owner, SignedIn},
-    pages::{account, audit, code, enrol, invite, people, person, sign_in, sign_out},
+    pages::{account, audit, code, enrol, invite, people, person, sign_in, sign_out, start},
     paths,
     response::redirect,
     visit::Visit,
@@ -56,7 +56,8 @@ pub(super) async fn route(visit: &Visit<'_>) -> Page {
 
 async fn dispatch(visit: &Visit<'_>) -> Page {
     match visit.path() {
-        "/_auth" | "/_auth/" => Ok(redirect(paths::ACCOUNT)),
+        paths::START if visit.has_apps() => start::show(&SignedIn::admit(visit).await?).await,
+        "/_auth" | paths::START => Ok(redirect(visit.home())),
         paths::SIGN_IN => serve!(sign_in, Anonymous::admit(visit).await?),
         paths::INVITE => serve!(invite, Invited::admit(visit).await?),
         paths::CODE => serve!(code, AwaitingCode::admit(visit).await?),

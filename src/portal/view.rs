@@ -67,6 +67,10 @@ impl<'a> View<'a> {
         self.me.is_some_and(|me| me.role >= role::OWNER)
     }
 
+    pub fn has_apps(&self) -> bool {
+        self.visit.has_apps()
+    }
+
     pub fn min_password(&self) -> usize {
         super::new_password::MIN_LENGTH
     }
@@ -83,6 +87,11 @@ impl<'a> View<'a> {
     /// What was typed, for another try.
     pub fn typed(&self, action: &str, name: &str) -> &str {
         if self.is_open(action) { self.field(name) } else { "" }
+    }
+
+    /// The same, for a field that starts with a value.
+    pub fn typed_or(&self, action: &str, name: &str, held: impl ToString) -> String {
+        if self.is_open(action) { self.field(name).into() } else { held.to_string() }
     }
 
     /// Whether a choice is selected: as it was sent, or else as `usual`.

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::{
     cookies::CookieJar,
     form::Form,
-    paths::{ACCOUNT, safe_return_address},
+    paths::{ACCOUNT, START, safe_return_address},
     services::Services,
 };
 use crate::{
@@ -97,9 +97,18 @@ impl<'a> Visit<'a> {
         *self.repeats.lock() = repeats;
     }
 
+    pub fn has_apps(&self) -> bool {
+        !self.config.apps.is_empty()
+    }
+
+    /// Where somebody goes who has asked for no page.
+    pub fn home(&self) -> &'static str {
+        if self.has_apps() { START } else { ACCOUNT }
+    }
+
     /// Where to go after signing in.
     pub fn return_to(&self) -> String {
-        safe_return_address(self.form.get("return_to")).unwrap_or(ACCOUNT.into())
+        safe_return_address(self.form.get("return_to")).unwrap_or(self.home().into())
     }
 
     /// The lowest role that needs a second factor.

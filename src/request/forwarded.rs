@@ -8,7 +8,7 @@ use super::{
     destination::Destination,
     family::{Family, Part},
     header::{Single, accepts_html, is_spelling_of, is_tls},
-    host::{Host, split_url},
+    host::{Host, Origin, split_url},
     method::{self, Method},
 };
 use crate::refusal::{Reason, Refusal};
@@ -139,6 +139,26 @@ impl<'a> Request<'a> {
             method::add_query_overrides(&mut request.overrides, query)?;
         }
         Ok(request)
+    }
+
+    /// A GET that nobody has sent, to ask the policy what it would say.
+    pub fn plain_get(origin: &Origin, path: &'a str, headers: &'a HeaderMap) -> Self {
+        Self {
+            headers,
+            family: Family::default(),
+            method: "GET".into(),
+            method_sent: true,
+            overrides: Vec::new(),
+            target: Some(path.as_bytes()),
+            host: Some(origin.host.clone()),
+            own_host: None,
+            https: origin.is_https(),
+            client: None,
+            origin: Single::Absent,
+            websocket: false,
+            offers_upgrade: false,
+            has_identity_header: false,
+        }
     }
 
     /// Every method that the app might take this request for.

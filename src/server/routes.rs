@@ -9,14 +9,7 @@ use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
 use super::state::{App, Server};
-use crate::{
-    config::{Config, Listen},
-    error::Result,
-    gate::reply,
-    refusal::Refusal,
-    request::client::Peer,
-    time::Now,
-};
+use crate::{config::Config, error::Result, gate::reply, refusal::Refusal, time::Now};
 
 pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: IpAddr) -> Response<Bytes> {
     let app = server.app();
@@ -31,7 +24,8 @@ pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: Ip
         _ => return Box::pin(other(server, &app, &parts, body, peer)).await,
     };
     let now = Now::read();
-    let decision = app.gate.check_from(as_peer(peer, &app.gate.config), &parts, permission.as_deref(), now).await;
+    let decision =
+        app.gate.check_from(app.gate.config.server.listen.peer(peer), &parts, permission.as_deref(), now).await;
     server.metrics.observe(&decision, now.instant.elapsed());
     server.log.decision(&app.gate.config, &parts, peer, &decision);
 
@@ -40,13 +34,6 @@ pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: Ip
         *response.status_mut() = StatusCode::FOUND;
     }
     response
-}
-
-fn as_peer(address: IpAddr, config: &Config) -> Peer {
-    match config.server.listen {
-        Listen::Tcp(_) => Peer::Tcp(address),
-        Listen::Unix(_) => Peer::UnixSocket,
-    }
 }
 
 /// The public halves of `upstream.jwt_key`.

@@ -12,6 +12,7 @@ mod config;
 mod csrf;
 mod faults;
 mod freshness;
+mod groups;
 mod identity;
 mod layers;
 mod operations;

@@ -144,7 +144,7 @@ async fn find_user(email: &str, config: &Config) -> Result<User> {
         .await?;
     }
     if let Some(user) = user {
-        return Ok(User { disabled: user.disabled, ..User::new(user.id, user.email, user.role) });
+        return Ok(User { disabled: user.disabled, groups: user.groups, ..User::new(user.id, user.email, user.role) });
     }
     for recipe in &config.sources {
         if let Found::Row(record) =

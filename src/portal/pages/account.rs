@@ -1,10 +1,11 @@
 //! `/_auth/account`: a person's own tokens, sessions, password and second factor.
 
-use std::time::SystemTime;
-
 use askama::Template;
 
-use super::lists::{Lists, end_listed_session};
+use super::{
+    lists::{Lists, end_listed_session},
+    token_form::{Lifetimes, TokenForm, available_scopes},
+};
 use crate::{
     credential::Secret,
     policy::permissions::WILDCARD,
@@ -17,15 +18,11 @@ use crate::{
         session,
         view::View,
     },
-    store::builtin::{Login, NewToken, PasswordChange, Purpose, Removal},
-    time::parse_duration,
+    store::builtin::{Login, PasswordChange, Purpose, Removal},
 };
 
 /// For one user. Commands and an app's own SQL are not limited.
 const MAX_TOKENS: usize = 100;
-const MAX_TOKEN_NAME: usize = 100;
-const LIFETIMES: [(&str, &str); 5] =
-    [("7d", "7 days"), ("30d", "30 days"), ("90d", "90 days"), ("365d", "1 year"), ("never", "Never")];
 
 #[derive(Template)]
 #[template(path = "account.html")]
@@ -35,6 +32,7 @@ struct AccountPage<'a> {
     new_token: Option<Secret>,
     lists: Lists,
     scopes: Vec<&'a str>,
+    lifetimes: Lifetimes,
     this_session: String,
     recovery_codes: usize,
     second_factor_required: bool,
@@ -66,6 +64,7 @@ async fn render(me: &SignedIn<'_>, error: Option<FormError>, new_token: Option<S
         new_token,
         lists: Lists::of(visit, me.user()).await?,
         scopes: available_scopes(me),
+        lifetimes: Lifetimes::up_to(visit.config.token.max_lifetime),
         this_session: me.session().to_string(),
         recovery_codes: visit.store.recovery_codes_left(me.user()).await?,
         second_factor_required: visit.role_needs_second_factor(me.login()),
@@ -73,44 +72,12 @@ async fn render(me: &SignedIn<'_>, error: Option<FormError>, new_token: Option<S
     view.render(&page)
 }
 
-/// Those that their role reaches, with the wildcard last.
-fn available_scopes<'a>(me: &'a SignedIn<'_>) -> Vec<&'a str> {
-    let (permissions, role) = (&me.visit().config.permissions, me.user().role);
-    let mut scopes: Vec<&str> = permissions.held(role, None).filter(|scope| *scope != WILDCARD).collect();
-    if !permissions.is_above(WILDCARD, role) {
-        scopes.push(WILDCARD);
-    }
-    scopes
-}
-
 async fn create_token(me: &SignedIn<'_>) -> Page {
     let visit = me.visit();
     if visit.must_set_up_second_factor(me.login()) {
         return Err(PageError::invalid("", "Set up two-factor authentication before you create a token."));
     }
-    let name = visit.form.get("name").trim();
-    if !(1..=MAX_TOKEN_NAME).contains(&name.chars().count()) || name.contains(char::is_control) {
-        return Err(PageError::invalid(
-            "name",
-            format!("Give it a name of one line, up to {MAX_TOKEN_NAME} characters."),
-        ));
-    }
-    let expires_at = match visit.form.get("expires") {
-        "never" => None,
-        text => match parse_duration(text) {
-            Ok(lifetime) if !lifetime.is_zero() => Some(SystemTime::now() + lifetime),
-            _ => return Err(PageError::invalid("expires", "Choose when it expires.")),
-        },
-    };
-    let available = available_scopes(me);
-    let chosen: Vec<&str> = visit.form.all("scope").collect();
-    if !chosen.iter().all(|scope| available.contains(scope)) {
-        return Err(PageError::invalid(
-            "scope",
-            "Your role does not allow one of those scopes. Choose from this list.",
-        ));
-    }
-    let scopes: Vec<String> = available.into_iter().filter(|scope| chosen.contains(scope)).map(String::from).collect();
+    let form = TokenForm::read(me)?;
 
     reauthenticate(me).await?;
     let mut account = me.begin().await?;
@@ -120,11 +87,10 @@ async fn create_token(me: &SignedIn<'_>) -> Page {
         return Err(PageError::invalid("", text));
     }
     // Also keeps a reload of the page from making a second one.
-    if names.iter().any(|taken| taken == name) {
+    if names.iter().any(|taken| taken == form.name) {
         return Err(PageError::invalid("name", "You have a token of this name. Revoke it, or choose another name."));
     }
-    let new = NewToken { prefix: &visit.config.token.prefix, name: Some(name), scopes: &scopes, expires_at };
-    let token = account.create_token(&new).await?;
+    let token = account.create_token(&form.new_token(&visit.config.token.prefix)).await?;
     account.commit().await?;
     render(me, None, Some(token.secret)).await
 }

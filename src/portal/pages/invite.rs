@@ -9,7 +9,7 @@ use crate::{
         error::{FormError, Page},
         guards::{Caller, Invited},
         new_password,
-        paths::{ACCOUNT, safe_return_address},
+        paths::safe_return_address,
         session,
         view::View,
     },
@@ -33,7 +33,7 @@ pub(in crate::portal) async fn submit(invited: &Invited<'_>) -> Page {
     let visit = invited.visit();
     let hash = new_password::check_and_hash(visit, &invited.login().user).await?;
     let first_asked = percent_decode_str(visit.cookies.get(RETURN).unwrap_or_default()).decode_utf8_lossy();
-    let return_to = safe_return_address(&first_asked).unwrap_or(ACCOUNT.into());
+    let return_to = safe_return_address(&first_asked).unwrap_or(visit.home().into());
 
     let mut account = invited.redeem_and_begin().await?;
     account.set_password(&hash, PasswordChange::WithLink).await?;

@@ -74,6 +74,8 @@ impl Lists {
             "user.invite" => "Invitation link created",
             "user.reset" => "Account reset",
             "user.reset-second-factor" => "Two-factor authentication turned off",
+            "user.set-groups" => "Groups changed",
+            "user.set-username" => "User name changed",
             "user.set-password" => "Password set",
             "user.set-role" => "Role changed",
             "user.set-second-factor" => "Two-factor authentication set up",

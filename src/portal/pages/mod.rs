@@ -9,5 +9,8 @@ mod link;
 mod lists;
 pub(super) mod people;
 pub(super) mod person;
+mod profile_form;
 pub(super) mod sign_in;
 pub(super) mod sign_out;
+pub(super) mod start;
+mod token_form;

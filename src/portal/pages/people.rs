@@ -2,7 +2,11 @@
 
 use askama::Template;
 
-use super::{link, lists::requested_page};
+use super::{
+    link,
+    lists::requested_page,
+    profile_form::{chosen_groups, chosen_username, give_username},
+};
 use crate::{
     policy::role,
     portal::{
@@ -40,13 +44,18 @@ pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
     if name.chars().count() > MAX_NAME || name.contains(char::is_control) {
         return Err(PageError::invalid("name", format!("Use one line of up to {MAX_NAME} characters.")));
     }
+    let (username, groups) = (chosen_username(&visit.form)?, chosen_groups(&visit.form)?);
     let already_exists =
         || PageError::invalid("email", "This user already exists. Open their page to create a new link.");
     if visit.store.find_user(email.as_str()).await?.is_some() {
         return Err(already_exists());
     }
     match owner.reauthenticate_and_begin().await?.add_user(&email, name, role).await? {
-        NewUser::Added(account) => link::create(owner, *account).await,
+        NewUser::Added(mut account) => {
+            give_username(&mut account, username.as_ref()).await?;
+            account.set_groups(&groups).await?;
+            link::create(owner, *account).await
+        }
         NewUser::AlreadyExists => Err(already_exists()),
     }
 }

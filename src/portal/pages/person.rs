@@ -6,6 +6,7 @@ use super::{
     link,
     lists::{Lists, end_listed_session},
     people::chosen_role,
+    profile_form::{chosen_groups, chosen_username, give_username},
 };
 use crate::{
     portal::{
@@ -45,6 +46,8 @@ pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
     }
     match action {
         "set-role" => set_role(owner, &person.user).await,
+        "set-groups" => set_groups(owner, &person.user).await,
+        "set-username" => set_username(owner, &person.user).await,
         "disable" => disable(owner, &person.user).await,
         "enable" => enable(owner, &person.user).await,
         "link" => create_link(owner, &person.user).await,
@@ -67,6 +70,20 @@ async fn set_role(owner: &Owner<'_>, person: &UserRow) -> Page {
     let role = chosen_role(owner)?;
     let mut account = owner.reauthenticate_and_lock(person).await?;
     refuse_last_owner(account.set_role(role, owner.visit().second_factor_from()).await?)?;
+    save(owner, account, "saved").await
+}
+
+async fn set_groups(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let groups = chosen_groups(&owner.visit().form)?;
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    account.set_groups(&groups).await?;
+    save(owner, account, "saved").await
+}
+
+async fn set_username(owner: &Owner<'_>, person: &UserRow) -> Page {
+    let name = chosen_username(&owner.visit().form)?;
+    let mut account = owner.reauthenticate_and_lock(person).await?;
+    give_username(&mut account, name.as_ref()).await?;
     save(owner, account, "saved").await
 }
 

@@ -111,10 +111,14 @@ impl Builtin {
         self.db.query(&select_logins("u.id = $1"), params![id]).await?.first().map(Login::read).transpose()
     }
 
-    /// Those with this text in their e-mail or name.
+    /// Those with this text in their e-mail, their name, their user name or one of their groups.
     pub async fn people(&self, text: &str, page: PageRequest) -> Result<Paged<Login>> {
         let position = self.either("instr", "strpos");
-        let matches = format!("$1 = '' OR {position}(lower(u.email || ' ' || coalesce(u.name, '')), lower($1)) > 0");
+        let names = "u.email || ' ' || coalesce(u.name, '') || ' ' || coalesce(u.admin_auth_username, '')";
+        let matches = format!(
+            "$1 = '' OR {position}(lower({names}), lower($1)) > 0 OR u.id IN \
+             (SELECT g.user_id FROM admin_auth_groups g WHERE {position}(lower(g.name), lower($1)) > 0)"
+        );
         // The order of the index on e-mail.
         let order = self.either("u.email", "lower(u.email COLLATE \"C\")");
         let ids = format!("SELECT u.id FROM admin_users u WHERE {matches} ORDER BY {order} {}", page.limit_clause());

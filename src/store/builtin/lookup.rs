@@ -2,22 +2,26 @@
 
 use async_trait::async_trait;
 
-use super::{handle::Builtin, tokens::read_scopes};
+use super::{
+    handle::Builtin,
+    tokens::{read_hosts, read_scopes},
+    users::{USER_COLUMNS, read_own_user},
+};
 use crate::{
     credential::Digest,
     error::{Result, bail},
     store::{
         Session, Store, Token, TokenUse, User,
         db::{Row, params},
-        read_user,
     },
     time::iso_millis,
 };
 
+// Each follows the user's columns in a `SELECT`.
 // SQLite compiles a statement anew for each value of a bare parameter, but not for an expression.
-const SESSION: &str = "SELECT u.id, u.email, u.name, u.role, u.disabled, s.expires_at \
+const SESSION: &str = "s.expires_at \
     FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id WHERE s.id = ($1 || '')";
-const TOKEN: &str = "SELECT u.id, u.email, u.name, u.role, u.disabled, t.id AS token, t.scopes, t.expires_at \
+const TOKEN: &str = "t.id AS token, t.scopes, t.expires_at, t.admin_auth_hosts, t.admin_auth_read_only \
     FROM api_tokens t JOIN admin_users u ON u.id = t.user_id WHERE t.token_hash = ($1 || '')";
 
 /// An app may write these tables. A row that cannot be read opens nothing.
@@ -32,29 +36,34 @@ fn first_readable<T>(rows: &[Row], table: &str, read: impl FnOnce(&Row) -> Resul
 }
 
 fn read_session(row: &Row) -> Result<Session> {
-    Ok(Session::new(read_user(row)?, row.time("expires_at")?))
+    Ok(Session::new(read_own_user(row)?, row.time("expires_at")?))
 }
 
 fn read_token(row: &Row) -> Result<Token> {
-    let token = Token::new(row.text("token")?, read_user(row)?, read_scopes(row)?);
-    Ok(Token { expires_at: row.optional_time("expires_at")?, ..token })
+    let token = Token::new(row.text("token")?, read_own_user(row)?, read_scopes(row)?);
+    Ok(Token {
+        expires_at: row.optional_time("expires_at")?,
+        hosts: read_hosts(row)?,
+        read_only: row.flag("admin_auth_read_only")?,
+        ..token
+    })
 }
 
 #[async_trait]
 impl Store for Builtin {
     async fn session(&self, digest: &Digest) -> Result<Option<Session>> {
-        let rows = self.lookups.query(SESSION, params![digest]).await?;
+        let rows = self.lookups.query(&format!("SELECT {USER_COLUMNS}, {SESSION}"), params![digest]).await?;
         Ok(first_readable(&rows, "admin_sessions", read_session))
     }
 
     async fn token(&self, digest: &Digest) -> Result<Option<Token>> {
-        let rows = self.lookups.query(TOKEN, params![digest]).await?;
+        let rows = self.lookups.query(&format!("SELECT {USER_COLUMNS}, {TOKEN}"), params![digest]).await?;
         Ok(first_readable(&rows, "api_tokens", read_token))
     }
 
     async fn user_by_email(&self, email: &str) -> Result<Option<User>> {
         let rows = self.lookups.query(&self.user_query(), params![email]).await?;
-        Ok(first_readable(&rows, "admin_users", read_user))
+        Ok(first_readable(&rows, "admin_users", read_own_user))
     }
 
     async fn tokens_used(&self, uses: &[TokenUse]) -> Result<()> {

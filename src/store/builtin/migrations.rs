@@ -26,6 +26,7 @@ pub(super) const MIGRATIONS: &[Migration] = &[
     // From here on, internal tables have no default grants.
     migration!("0004_integrity"),
     migration!("0005_accounts"),
+    migration!("0006_groups"),
 ];
 
 impl Migration {

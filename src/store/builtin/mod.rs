@@ -6,6 +6,7 @@ mod bulk;
 mod credentials;
 mod failures;
 mod grants;
+mod groups;
 mod handle;
 mod key;
 mod logins;
@@ -24,6 +25,7 @@ mod transaction;
 mod triggers;
 mod upkeep;
 mod user_changes;
+mod usernames;
 mod users;
 mod warnings;
 mod watch;
@@ -44,5 +46,6 @@ pub(crate) use self::{
     tokens::{CreatedToken, NewToken, TokenRow},
     transaction::{Access, Account, Actor, Device, NewUser, Proof, Removal, Target, Transaction},
     user_changes::UserChange,
+    usernames::{Username, UsernameChange},
     users::{Email, UserRow},
 };

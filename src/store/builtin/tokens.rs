@@ -11,18 +11,22 @@ use super::{
 };
 use crate::{
     credential::Secret,
-    error::{Error, Result},
+    error::{Error, Result, bail},
+    policy::pattern::HostPattern,
     store::db::{Row, params},
 };
 
-const SELECT_TOKENS: &str = "SELECT t.id, u.email, t.name, t.scopes, t.created_at, t.expires_at, t.last_used_at \
-    FROM api_tokens t JOIN admin_users u ON u.id = t.user_id";
+const SELECT_TOKENS: &str = "SELECT t.id, u.email, t.name, t.scopes, t.created_at, t.expires_at, t.last_used_at, \
+    t.admin_auth_hosts, t.admin_auth_read_only FROM api_tokens t JOIN admin_users u ON u.id = t.user_id";
 
 pub(crate) struct NewToken<'a> {
     pub prefix: &'a str,
     pub name: Option<&'a str>,
     pub scopes: &'a [String],
     pub expires_at: Option<SystemTime>,
+    /// Empty for any.
+    pub hosts: &'a [HostPattern],
+    pub read_only: bool,
 }
 
 pub(crate) struct TokenRow {
@@ -33,6 +37,9 @@ pub(crate) struct TokenRow {
     pub created_at: Option<SystemTime>,
     pub expires_at: Option<SystemTime>,
     pub last_used_at: Option<SystemTime>,
+    /// Empty for any.
+    pub hosts: Vec<String>,
+    pub read_only: bool,
 }
 
 pub(super) fn read_scopes(row: &Row) -> Result<Vec<String>> {
@@ -40,6 +47,15 @@ pub(super) fn read_scopes(row: &Row) -> Result<Vec<String>> {
     let scopes: Option<Vec<String>> = serde_json::from_str(text.as_deref().unwrap_or("null"))
         .map_err(|_| Error::new("`scopes` does not hold a JSON array of strings"))?;
     Ok(scopes.unwrap_or_default())
+}
+
+/// Empty for any host. Only NULL means that: an empty list or text could as well mean none.
+pub(super) fn read_hosts(row: &Row) -> Result<Vec<String>> {
+    let Some(text) = row.optional_text("admin_auth_hosts")? else { return Ok(Vec::new()) };
+    match serde_json::from_str::<Vec<String>>(&text) {
+        Ok(hosts) if !hosts.is_empty() => Ok(hosts),
+        _ => bail!("`admin_auth_hosts` holds neither NULL nor a JSON array of one or more hosts"),
+    }
 }
 
 impl TokenRow {
@@ -53,6 +69,8 @@ impl TokenRow {
             created_at: row.time("created_at").ok(),
             expires_at: row.optional_time("expires_at").unwrap_or(Some(SystemTime::UNIX_EPOCH)),
             last_used_at: row.time("last_used_at").ok(),
+            hosts: read_hosts(row).unwrap_or_else(|_| vec!["(unreadable)".into()]),
+            read_only: row.flag("admin_auth_read_only").unwrap_or(true),
         })
     }
 }
@@ -92,13 +110,19 @@ impl Account<'_> {
     pub async fn create_token(&mut self, new: &NewToken<'_>) -> Result<CreatedToken> {
         let secret = Secret::generate(new.prefix)?;
         let scopes = serde_json::Value::from(new.scopes).to_string();
+        let patterns: Vec<String> = new.hosts.iter().map(ToString::to_string).collect();
+        let hosts = (!patterns.is_empty()).then(|| serde_json::Value::from(patterns).to_string());
         self.tx.catch_up_ids("api_tokens").await?;
-        let sql = "INSERT INTO api_tokens (user_id, token_hash, scopes, name, expires_at) \
-            VALUES ($1, $2, $3, $4, $5) RETURNING id";
-        let values = params![self.login.user.id, &secret.digest(), &*scopes, new.name, new.expires_at];
+        let sql = "INSERT INTO api_tokens \
+            (user_id, token_hash, scopes, name, expires_at, admin_auth_hosts, admin_auth_read_only) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7) RETURNING id";
+        let (user_id, digest) = (self.login.user.id, secret.digest());
+        let values = params![user_id, &digest, &*scopes, new.name, new.expires_at, hosts.as_deref(), new.read_only];
         let row = self.tx.db.row(sql, values).await?;
         let id = row.ok_or_else(|| Error::new("the token was not stored"))?.int("id")?;
-        self.record("token.create", &format!("token {id}, scopes {scopes}")).await?;
+        let on_hosts = hosts.map(|hosts| format!(", hosts {hosts}")).unwrap_or_default();
+        let read_only = if new.read_only { ", read-only" } else { "" };
+        self.record("token.create", &format!("token {id}, scopes {scopes}{on_hosts}{read_only}")).await?;
         Ok(CreatedToken { id, secret })
     }
 

@@ -1,16 +1,33 @@
 //! Reading users.
 
+use percent_encoding::percent_decode_str;
+
 use super::handle::Builtin;
 use crate::{
     error::{Result, bail},
+    policy::permissions::Membership,
     store::{
         db::{Row, params},
-        user_row::read_user,
+        read_user,
     },
+    user::User,
 };
 
-/// What [`UserRow::read`] needs of `admin_users u`. An app may add columns of its own to that table.
-pub(super) const USER_COLUMNS: &str = "u.id, u.email, u.name, u.role, u.disabled";
+/// What [`read_own_user`] needs of `admin_users u`. An app may add columns of its own to that table.
+///
+/// The groups come as one text. An app may have put a comma in a name, which must not make two groups of it.
+pub(super) const USER_COLUMNS: &str = "u.id, u.email, u.name, u.role, u.disabled, u.admin_auth_username, \
+    (SELECT string_agg(replace(replace(g.name, '%', '%25'), ',', '%2C'), ',') \
+     FROM admin_auth_groups g WHERE g.user_id = u.id) AS admin_auth_groups";
+
+/// A user of our own tables. Their groups are sorted.
+pub(super) fn read_own_user(row: &Row) -> Result<User> {
+    let joined = row.optional_text("admin_auth_groups")?.unwrap_or_default();
+    let names = joined.split(',').filter(|name| !name.is_empty());
+    let mut groups: Vec<String> = names.map(|name| percent_decode_str(name).decode_utf8_lossy().into()).collect();
+    groups.sort_unstable();
+    Ok(User { username: row.optional_text("admin_auth_username")?, groups, ..read_user(row)? })
+}
 
 /// An address fit for a new user.
 #[derive(Clone)]
@@ -41,6 +58,9 @@ pub(crate) struct UserRow {
     pub name: String,
     pub role: i64,
     pub disabled: bool,
+    pub username: Option<String>,
+    /// Sorted.
+    pub groups: Vec<String>,
 }
 
 impl UserRow {
@@ -53,13 +73,18 @@ impl UserRow {
 
     /// One row that an app wrote badly must not hide the rest from a list, so it shows as disabled.
     pub(super) fn read(row: &Row) -> Result<Self> {
-        let (role, disabled) = match read_user(row) {
-            Ok(user) => (user.role, user.disabled),
-            Err(_) => (0, true),
+        let (role, disabled, groups) = match read_own_user(row) {
+            Ok(user) => (user.role, user.disabled, user.groups),
+            Err(_) => (0, true, Vec::new()),
         };
         let email = row.text("email").unwrap_or_default();
         let name = row.text("name").unwrap_or_default();
-        Ok(Self { id: row.int("id")?, email, name, role, disabled })
+        let username = row.text("admin_auth_username").ok();
+        Ok(Self { id: row.int("id")?, email, name, role, disabled, username, groups })
+    }
+
+    pub fn membership(&self) -> Membership<'_> {
+        Membership { role: self.role, groups: &self.groups }
     }
 }
 

@@ -47,8 +47,8 @@ fn internal_tables_get_no_default_grants_and_whoever_can_write_the_others_is_nam
         site.db.run(fix);
     }
     assert!(!site.cli(&["check"]).stderr.contains("warning"));
-    site.db.run("GRANT INSERT ON api_tokens TO PUBLIC");
-    assert!(site.cli(&["check"]).stderr.contains("PUBLIC can write api_tokens"));
+    site.db.run("GRANT INSERT ON admin_auth_groups, api_tokens TO PUBLIC");
+    assert!(site.cli(&["check"]).stderr.contains("PUBLIC can write admin_auth_groups, api_tokens"));
 }
 
 #[test]
@@ -88,16 +88,17 @@ fn tables_with_rows_of_ann(site: &Site) -> Vec<String> {
     tables
 }
 
-/// Ann has a row in every table of the first release.
+/// Ann has a group, and a row in every table of the first release.
 fn site_with_anns_rows(db: Db) -> Site {
     let site = site(db, "");
     site.db.run(
         "INSERT INTO admin_auth_logins (user_id, password_hash) VALUES (1, 'hash');
+         INSERT INTO admin_auth_groups (user_id, name) VALUES (1, 'finance');
          INSERT INTO admin_auth_recovery_codes (user_id, digest) VALUES (1, 'code');
          INSERT INTO admin_auth_tickets (digest, purpose, user_id, expires_at)
          VALUES ('ticket', 'set-password', 1, '2999-01-01T00:00:00Z')",
     );
-    assert_eq!(tables_with_rows_of_ann(&site).len(), 5);
+    assert_eq!(tables_with_rows_of_ann(&site).len(), 6);
     site
 }
 
@@ -131,7 +132,7 @@ fn an_app_that_writes_the_same_user_again_keeps_their_rows() {
          INSERT INTO admin_users (id, email, role) VALUES (1, 'new@example.com', 10)
          ON CONFLICT (id) DO UPDATE SET id = excluded.id, email = excluded.email"
     ));
-    assert_eq!(tables_with_rows_of_ann(&site).len(), 5);
+    assert_eq!(tables_with_rows_of_ann(&site).len(), 6);
 }
 
 on_both!(migrate_deletes_the_rows_of_users_removed_without_the_triggers);
@@ -142,7 +143,7 @@ fn migrate_deletes_the_rows_of_users_removed_without_the_triggers(db: Db) {
         "ALTER TABLE admin_users DISABLE TRIGGER ALL; DELETE FROM admin_users WHERE id = 1;
          ALTER TABLE admin_users ENABLE TRIGGER ALL",
     ));
-    assert_eq!(tables_with_rows_of_ann(&site).len(), 5);
+    assert_eq!(tables_with_rows_of_ann(&site).len(), 6);
     site.run("migrate");
     assert_eq!(tables_with_rows_of_ann(&site), [""; 0]);
 }

@@ -5,6 +5,7 @@
 
 mod cache;
 mod changes;
+mod groups;
 mod last_use;
 mod replicas;
 

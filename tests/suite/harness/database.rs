@@ -217,8 +217,15 @@ impl Sql {
     /// The rows as text, with NULL as "NULL".
     #[track_caller]
     pub fn run(&mut self, sql: &str) -> Vec<Vec<String>> {
+        match self.try_run(sql) {
+            Ok(rows) => rows,
+            Err(error) => panic!("{sql}: {error}"),
+        }
+    }
+
+    pub fn try_run(&mut self, sql: &str) -> sqlx::Result<Vec<Vec<String>>> {
         let query = sqlx::raw_sql(AssertSqlSafe(sql));
-        let rows = match self.link.as_mut().unwrap() {
+        match self.link.as_mut().unwrap() {
             Link::Sqlite(link) => self.runtime.block_on(query.fetch_all(link)).map(|rows| {
                 texts(&rows, |row, at| {
                     row.get_unchecked::<Option<&[u8]>, _>(at).map(|v| String::from_utf8_lossy(v).into())
@@ -227,10 +234,6 @@ impl Sql {
             Link::Postgres(link) => {
                 self.runtime.block_on(query.fetch_all(link)).map(|rows| texts(&rows, |row, at| row.get_unchecked(at)))
             }
-        };
-        match rows {
-            Ok(rows) => rows,
-            Err(error) => panic!("{sql}: {error}"),
         }
     }
 }

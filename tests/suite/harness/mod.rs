@@ -78,3 +78,10 @@ pub fn project_file(path: &str) -> PathBuf {
 pub fn digest(credential: &str) -> String {
     URL_SAFE_NO_PAD.encode(Sha256::digest(credential))
 }
+
+/// The text between two marks.
+#[track_caller]
+pub fn between<'a>(text: &'a str, start: &str, end: &str) -> &'a str {
+    let Some((_, rest)) = text.split_once(start) else { panic!("no {start} in {text}") };
+    rest.split(end).next().unwrap()
+}

@@ -47,7 +47,7 @@ fn from_invitation_to_a_working_token_and_out_again() {
     browser.wait_for("Invite a user");
     browser.click("summary");
     browser.inspect("people", "Invite a user");
-    browser.press("#invite_email", &format!("{BOB}{TAB}Bob{TAB}{TAB}{PASSWORD}{ENTER}"));
+    browser.press("#invite_email", &format!("{BOB}{TAB}Bob{TAB}{TAB}bob{TAB}ops{TAB}{PASSWORD}{ENTER}"));
     browser.inspect("link", "Send this link");
     let (bobs_session, bobs_token) = (site.session(BOB), site.token(BOB, &["posts:read"]));
     for _ in 0..7 {

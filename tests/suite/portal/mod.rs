@@ -1,6 +1,7 @@
 //! The pages under `/_auth/`.
 
 mod account;
+mod apps;
 mod browser;
 mod chromium;
 mod double_click;
@@ -31,13 +32,6 @@ const KEY: &str = "key = 'one key for every replica, long enough'";
 /// `settings` go into `[sign_in]`.
 fn site(db: Db, settings: &str) -> Site {
     Site::new(db, &format!("[sign_in]\n{settings}\n{PERMISSIONS}"))
-}
-
-/// The text between two marks.
-#[track_caller]
-fn between<'a>(text: &'a str, start: &str, end: &str) -> &'a str {
-    let Some((_, rest)) = text.split_once(start) else { panic!("no {start} in {text}") };
-    rest.split(end).next().unwrap()
 }
 
 /// The code of this half minute, or of one some steps later.
