@@ -6,6 +6,7 @@
 mod harness;
 
 mod clients;
+mod apps;
 mod cloudflare;
 mod commands;
 mod config;
