@@ -12,7 +12,29 @@ from contextlib import closing
 from pathlib import Path
 
 PERMISSIONS = ["posts:read", "posts:write", "users:read", "users:write", "billing:read", "settings:write"]
+ISSUER, AUDIENCE = "https://bench.cloudflareaccess.com", "a" * 64
 Headers = dict[str, str]
+
+# wrk puts a credential's number in the place of NUMBER.
+TOKEN = {"User-Agent": "curl/8.14.1", "Accept": "*/*", "Authorization": "Bearer sc_pat_NUMBER"}
+BROWSER = {
+    "Sec-Ch-Ua": '"Chromium";v="156", "Not=A?Brand";v="24"',
+    "Sec-Ch-Ua-Mobile": "?0",
+    "Sec-Ch-Ua-Platform": '"Linux"',
+    "Upgrade-Insecure-Requests": "1",
+    "User-Agent": "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/156.0.0.0 Safari/537.36",
+    "Accept": "text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,*/*;q=0.8",
+    "Sec-Fetch-Site": "same-origin",
+    "Sec-Fetch-Mode": "navigate",
+    "Sec-Fetch-User": "?1",
+    "Sec-Fetch-Dest": "document",
+    "Referer": "https://app.test/api/area1/items",
+    "Accept-Encoding": "gzip, deflate, br, zstd",
+    "Accept-Language": "en-GB,en;q=0.9",
+}
+OTHER_COOKIES = f"_ga=GA1.2.1234567890.1700000000; theme=dark; csrftoken={'c' * 32}"
+SIGNED_IN = BROWSER | {"Cookie": f"{OTHER_COOKIES}; admin_session=NUMBER"}
+SIGNED_OUT = BROWSER | {"Cookie": f"{OTHER_COOKIES}; lang=en"}
 
 
 def base64url(data: bytes) -> str:
@@ -23,14 +45,13 @@ def digest(text: str) -> str:
     return base64url(hashlib.sha256(text.encode()).digest())
 
 
-def credential(kind: str, number: int) -> str:
-    return ("sc_pat_" if kind == "tokens" else "") + digest(f"{kind} {number}")
+def cookie(number: int) -> str:
+    """As long as a real one, and simple enough for wrk to make."""
+    return f"{number:043}"
 
 
-def carrying(kind: str, number: int) -> Headers:
-    if kind == "tokens":
-        return {"Authorization": f"Bearer {credential(kind, number)}"}
-    return {"Cookie": f"theme=dark; admin_session={credential(kind, number)}"}
+def token(number: int) -> str:
+    return f"sc_pat_{cookie(number)}"
 
 
 def policy(rules: int) -> str:
@@ -50,14 +71,16 @@ def forwarded(area: int) -> Headers:
     }
 
 
-def write_requests(file: Path, credentials: list[Headers], rules: int, to_proxy: bool = False) -> Path:
-    usual = {"Host": "app.test", "User-Agent": "Mozilla/5.0 (X11; Linux x86_64)", "Accept": "*/*"}
-    with file.open("w", newline="") as out:
-        for at, headers in enumerate(credentials):
-            proxy = forwarded(at % rules)
-            target, more = (proxy["X-Forwarded-Uri"], {}) if to_proxy else ("/verify", proxy)
-            lines = "".join(f"{name}: {value}\r\n" for name, value in (usual | more | headers).items())
-            out.write(f"GET {target} HTTP/1.1\r\n{lines}\r\n")
+def write_requests(folder: Path, credentials: list[Headers], rules: int, target: str | None) -> Path:
+    """A proxy's checks at `target` or, without one, a client's own requests to the proxy."""
+    text = ""
+    for at in range(max(len(credentials), rules)):
+        proxy = forwarded(at % rules)
+        headers = {"Host": "app.test"} | (proxy if target else {}) | credentials[at % len(credentials)]
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        text += f"GET {target or proxy['X-Forwarded-Uri']} HTTP/1.1\r\n{lines}\r\n"
+    file = folder / f"requests-{digest(text)}"
+    file.write_bytes(text.encode())
     return file
 
 
@@ -74,9 +97,10 @@ class Store:
         subprocess.run([binary, "migrate"], env=env, check=True, capture_output=True)
         users, never = size // 10, "2999-01-01T00:00:00Z"
         self.fill("admin_users (id, email, name, role)", [(n, email(n), f"User {n}", 30) for n in range(users)])
-        tokens = [(digest(credential("tokens", n)), n % users, '["posts:read"]') for n in range(size)]
+        self.fill("admin_auth_groups (user_id, name)", [(n, name) for n in range(users) for name in ("staff", "ops")])
+        tokens = [(digest(token(n)), n % users, '["posts:read"]') for n in range(size)]
         self.fill("api_tokens (token_hash, user_id, scopes)", sorted(tokens))
-        sessions = [(digest(credential("cookies", n)), n % users, never) for n in range(size)]
+        sessions = [(digest(cookie(n)), n % users, never) for n in range(size)]
         self.fill("admin_sessions (id, user_id, expires_at)", sorted(sessions))
         if not self.file:
             psql(url, "VACUUM ANALYZE; CHECKPOINT")
@@ -90,19 +114,13 @@ class Store:
             lines = "".join("\t".join(map(str, row)) + "\n" for row in rows)
             psql(self.url, f"COPY {table} FROM STDIN;\n{lines}\\.\n")
 
-    def spare(self) -> int:
-        """The number of a credential that no load uses."""
+    def spare_token(self) -> str:
+        """One that no load uses."""
         self.revoked += 1
-        return self.size - self.revoked
+        return token(self.size - self.revoked)
 
-    def revoke(self, kind: str, number: int) -> None:
-        table = "api_tokens WHERE token_hash" if kind == "tokens" else "admin_sessions WHERE id"
-        sql = f"DELETE FROM {table} = '{digest(credential(kind, number))}'"
-        if self.file:
-            with closing(sqlite3.connect(self.file)) as db, db:
-                db.execute(sql)
-        else:
-            psql(self.url, sql)
+    def revoke(self, token: str) -> None:
+        psql(self.url, f"DELETE FROM api_tokens WHERE token_hash = '{digest(token)}'")
 
 
 def psql(url: str, sql: str) -> None:
@@ -126,22 +144,18 @@ def openssl(*arguments: object, given: bytes = b"") -> bytes:
     return subprocess.run(["openssl", *map(str, arguments)], input=given, check=True, capture_output=True).stdout
 
 
-def access_tokens(folder: Path, count: int) -> tuple[str, list[Headers]]:
+def signed_tokens(folder: Path, count: int) -> tuple[str, list[str]]:
     """A key set, and JWTs with the claims that Cloudflare Access sends."""
     key, kid, now = folder / "access.pem", "k" * 64, int(time.time())
     key.write_bytes(openssl("genrsa", 2048))
     modulus = bytes.fromhex(openssl("rsa", "-in", key, "-noout", "-modulus").decode().split("=")[1])
     tokens = []
     for number in range(count):
-        claims: dict[str, object] = {
-            "aud": ["a" * 64],
-            "email": email(number),
-            "iss": "https://bench.cloudflareaccess.com",
-        }
+        claims: dict[str, object] = {"aud": [AUDIENCE], "email": email(number), "iss": ISSUER}
         claims |= {"exp": now + 86400, "iat": now, "nbf": now, "type": "app", "country": "GB"}
-        claims |= {"identity_nonce": "n" * 16, "sub": "s" * 36}
+        claims |= {"identity_nonce": "n" * 16, "sub": f"{number:036}"}
         parts = [{"alg": "RS256", "kid": kid, "typ": "JWT"}, claims]
         signed = ".".join(base64url(json.dumps(part, separators=(",", ":")).encode()) for part in parts)
         signature = base64url(openssl("dgst", "-sha256", "-sign", key, given=signed.encode()))
-        tokens.append({"Cf-Access-Jwt-Assertion": f"{signed}.{signature}"})
+        tokens.append(f"{signed}.{signature}")
     return json.dumps({"keys": [{"kid": kid, "kty": "RSA", "n": base64url(modulus), "e": "AQAB"}]}), tokens

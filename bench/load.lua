@@ -1,18 +1,21 @@
--- Sends the requests in a file in turn. With a second argument, it writes a new number over the
--- word UNIQUE in each, so that no credential comes twice.
-local requests, sent, unique = {}, 0, false
+-- Sends the requests in a file in turn, with a credential's number in the place of the word NUMBER.
+-- The arguments are the file, the first number, how many there are, and "random" or "in-order".
+local templates, sent, first, count, is_random = {}, 0, 0, 1, false
 
 function init(args)
   for request in io.open(args[1]):read("*a"):gmatch(".-\r\n\r\n") do
-    requests[#requests + 1] = request
+    local before, after = request:match("^(.*)NUMBER(.*)$")
+    templates[#templates + 1] = { before = before or request, after = after }
   end
-  unique = args[2] ~= nil
+  first, count, is_random = tonumber(args[2]), tonumber(args[3]), args[4] == "random"
+  math.randomseed(os.time())
 end
 
 function request()
+  local template = templates[sent % #templates + 1]
+  local number = first + (is_random and math.floor(math.random() * count) or sent % count)
   sent = sent + 1
-  local next = requests[sent % #requests + 1]
-  return unique and (next:gsub("UNIQUE", os.time() .. sent)) or next
+  return template.after and string.format("%s%043d%s", template.before, number, template.after) or template.before
 end
 
 function done(summary, latency)

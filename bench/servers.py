@@ -1,11 +1,13 @@
 """The processes under test. Each is pinned to a core, listens on loopback, and ends with its block."""
 
+import base64
+import hashlib
 import os
 import re
 import socket
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection
@@ -16,8 +18,8 @@ CORES = sorted(os.sched_getaffinity(0))
 SERVER_CORE, LOAD_CORE = CORES[0], CORES[-1]
 
 
-def pinned(core: int, *command: object) -> list[str]:
-    return ["taskset", "-c", str(core), *map(str, command)]
+def pinned(cores: Sequence[int], *command: object) -> list[str]:
+    return ["taskset", "-c", ",".join(map(str, cores)), *map(str, command)]
 
 
 def free_port() -> int:
@@ -51,6 +53,9 @@ class Server:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
+    def wait_until_ready(self) -> None:
+        wait_until("/readyz", lambda: self.get("/readyz", {})[0] == 200)
+
     def get(self, path: str, headers: dict[str, str]) -> tuple[int, str]:
         connection = HTTPConnection("127.0.0.1", self.port, timeout=10)
         connection.request("GET", path, headers=headers)
@@ -61,10 +66,10 @@ class Server:
 
 
 @contextmanager
-def running(folder: Path, port: int, *command: object) -> Iterator[Server]:
+def running(folder: Path, port: int, *command: object, cores: Sequence[int] = (SERVER_CORE,)) -> Iterator[Server]:
     log = folder / f"{port}.log"
     with log.open("w") as output:
-        arguments, env = pinned(SERVER_CORE, *command), {"PATH": os.environ["PATH"]}
+        arguments, env = pinned(cores, *command), {"PATH": os.environ["PATH"]}
         process = subprocess.Popen(arguments, cwd=folder, env=env, stdout=output, stderr=output)
     try:
         server = Server(port, process.pid)
@@ -78,11 +83,11 @@ def running(folder: Path, port: int, *command: object) -> Iterator[Server]:
 
 
 @contextmanager
-def sidecar(binary: Path, folder: Path, config: str) -> Iterator[Server]:
+def sidecar(binary: Path, folder: Path, config: str, cores: Sequence[int] = (SERVER_CORE,)) -> Iterator[Server]:
     port = free_port()
     (folder / f"{port}.toml").write_text(f'server.listen = "127.0.0.1:{port}"\n{config}')
-    with running(folder, port, binary, "serve", "--config", f"{port}.toml") as server:
-        wait_until("/readyz", lambda: server.get("/readyz", {})[0] == 200)
+    with running(folder, port, binary, "serve", "--config", f"{port}.toml", cores=cores) as server:
+        server.wait_until_ready()
         yield server
 
 
@@ -103,15 +108,51 @@ def constant_200(port: int) -> str:
     return f"server {{ listen 127.0.0.1:{port}; return 200; }}"
 
 
+def constant(body: str, port: int) -> str:
+    return f"server {{ listen 127.0.0.1:{port}; default_type application/json; return 200 '{body}'; }}"
+
+
 @contextmanager
-def postgres() -> Iterator[str]:
-    """The URL of a throwaway server, which shares the load's core."""
+def oauth2_proxy(folder: Path) -> Iterator[tuple[Server, str]]:
+    """With a session's cookie, which its own password form gives. Its provider is never asked."""
     port = free_port()
-    command = pinned(LOAD_CORE, "bash", ROOT / "tests/suite/harness/postgres.sh", port)
+    hashed = base64.b64encode(hashlib.sha1(b"secret").digest()).decode()
+    (folder / "oauth2-proxy-users").write_text(f"ann:{{SHA}}{hashed}\n")
+    options = f"""
+        --http-address=127.0.0.1:{port} --htpasswd-file=oauth2-proxy-users --cookie-secret={"s" * 32}
+        --provider=github --client-id=none --client-secret=none --email-domain=* --set-xauthrequest
+        --request-logging=false --auth-logging=false
+    """
+    with running(folder, port, "oauth2-proxy", *options.split()) as server:
+        connection = HTTPConnection("127.0.0.1", port, timeout=10)
+        form = {"Content-Type": "application/x-www-form-urlencoded"}
+        connection.request("POST", "/oauth2/sign_in", "username=ann&password=secret", form)
+        cookie = connection.getresponse().headers["Set-Cookie"].split(";")[0]
+        connection.close()
+        yield server, cookie
+
+
+@dataclass
+class Postgres:
+    url: str
+    script: subprocess.Popen[str]
+
+    def control(self, command: str) -> None:
+        """`start`, `stop` or `crash`. It returns when that is done."""
+        assert self.script.stdin and self.script.stdout
+        print(command, file=self.script.stdin, flush=True)
+        if not self.script.stdout.readline():
+            raise SystemExit(f"Postgres did not {command}")
+
+
+@contextmanager
+def postgres() -> Iterator[Postgres]:
+    """A throwaway server, which shares the load's core."""
+    port = free_port()
+    command = pinned([LOAD_CORE], "bash", ROOT / "tests/suite/harness/postgres.sh", port)
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as script:
-        assert script.stdin and script.stdout
+        assert script.stdout
         script.stdout.readline()
-        print("start", file=script.stdin, flush=True)
-        if not script.stdout.readline():
-            raise SystemExit("Postgres did not start")
-        yield f"postgres://test:test-password@127.0.0.1:{port}"
+        server = Postgres(f"postgres://test:test-password@127.0.0.1:{port}", script)
+        server.control("start")
+        yield server

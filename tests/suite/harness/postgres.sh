@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # A throwaway Postgres on the port in $1. It prints its data folder, then takes pg_ctl's start, stop
-# and restart on standard input, one to a line. When that closes, it stops and is removed.
+# and restart, and crash, on standard input, one to a line. When that closes, it stops and is removed.
 set -euo pipefail
 port=$1
 # The one on the path, or else Debian's newest.
@@ -16,7 +16,12 @@ if ((EUID == 0)); then
     chown nobody "$data"
     as_owner() { setpriv --reuid nobody --regid "$(id -g nobody)" --clear-groups "$@"; }
 fi
-control() { as_owner pg_ctl -D "$data" -l "$data/log" -m fast -w "$1" </dev/null >/dev/null; }
+control() {
+    local arguments=(-m fast "$1")
+    # Every process ends at once, and the next start recovers from the log.
+    [[ $1 != crash ]] || arguments=(-m immediate stop)
+    as_owner pg_ctl -D "$data" -l "$data/log" -w "${arguments[@]}" </dev/null >/dev/null
+}
 trap 'control stop 2>/dev/null; rm -rf "$data"' EXIT
 trap exit INT TERM HUP PIPE
 
