@@ -99,15 +99,18 @@ pub(super) async fn run(arguments: Arguments, named_file: Option<&Path>) -> Resu
         ErrorKind::AlreadyExists => exists_already(path),
         _ => Error::new(format!("cannot create {}: {error}", path.display())),
     })?;
+    let mut link = String::new();
     let done = with_store(&config, async |open| {
         file.write_all(text.as_bytes()).context(format_args!("cannot write {}", path.display()))?;
-        invite_owner(open, &owner, &url.site).await
+        link = invite_owner(open, &owner, &url.site).await?;
+        Ok(())
     });
     if let Err(error) = done.await {
         // Left behind, it would stop the next try.
         let _the_first_error_says_more = std::fs::remove_file(path);
         return Err(error);
     }
+    print(link)?;
     say_next_steps(path, arguments.proxy, &url.site);
     Ok(())
 }
@@ -172,8 +175,8 @@ fn refuse_clashes(site: &Site, app: &Upstream, sidecar: &Upstream, proxy: Proxy)
     Ok(())
 }
 
-/// It prints the link. A store that is there already may know the user, whose account must then stay as it is.
-async fn invite_owner(open: &Opener<'_>, email: &Email, site: &Site) -> Result<()> {
+/// Returns the link. A store that is there already may know the user, whose account must then stay as it is.
+async fn invite_owner(open: &Opener<'_>, email: &Email, site: &Site) -> Result<String> {
     let Some(settings) = open.config.pages() else { bail!("the new config has no sign-in pages") };
     let store = open.store_or_create().await?;
     if store.find_user(email.as_str()).await?.is_some() {
@@ -191,7 +194,7 @@ async fn invite_owner(open: &Opener<'_>, email: &Email, site: &Site) -> Result<(
         email.as_str(),
         show_duration(settings.invite_lifetime)
     );
-    print(invite_link(&site.to_string(), &ticket))
+    Ok(invite_link(&site.to_string(), &ticket))
 }
 
 fn say_next_steps(path: &Path, proxy: Proxy, site: &Site) {

@@ -12,6 +12,7 @@ mod labels;
 mod nginx;
 mod released;
 mod replies;
+mod service_worker;
 mod sizes;
 mod textbook;
 mod traffic;
