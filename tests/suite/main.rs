@@ -5,8 +5,8 @@
 #[macro_use]
 mod harness;
 
-mod clients;
 mod apps;
+mod clients;
 mod cloudflare;
 mod commands;
 mod config;
