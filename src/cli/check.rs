@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::{output::say, proxy_config};
+use super::{check_sources, output::say, proxy_config};
 use crate::{
     config::Config,
     error::{Result, bail},
-    store::{builtin::Builtin, source::Source},
+    store::builtin::Builtin,
 };
 
 /// What nginx takes by default, less the other headers and a long name and e-mail.
@@ -27,8 +27,8 @@ pub(super) async fn run(config: &Config, file: Option<&Path>) -> Result<()> {
     if let Some(url) = &config.database_url {
         checks.push(Builtin::check(url).await);
     }
-    for recipe in &config.sources {
-        checks.push(Source::new(recipe.clone()).check().await);
+    for source in &config.sources {
+        checks.push(check_sources::check(source).await);
     }
     let mut errors = Vec::new();
     for checked in checks {

@@ -3,6 +3,7 @@
 mod arguments;
 mod audit;
 mod check;
+mod check_sources;
 mod demo;
 mod environment;
 mod explain;
@@ -68,7 +69,7 @@ enum Command {
     /// Make, list and end cookie sessions
     #[command(subcommand)]
     Session(session::Command),
-    /// Validate the config, and each source's queries against its database
+    /// Validate the config, and try each source's database, app or issuer
     Check,
     /// Show how the server would decide on a request, step by step
     Explain(explain::Arguments),

@@ -58,11 +58,11 @@ impl RawCloudflare {
         };
         Ok(Settings::VerifyJwt {
             expected: Expected { issuer, audiences: audience },
-            keys: KeySetSettings {
+            keys: Box::new(KeySetSettings {
                 location: KeyLocation::Url(url),
                 client: ClientSettings::default(),
                 refresh_interval: self.refresh_interval.unwrap_or(HOUR),
-            },
+            }),
             service_tokens: self.service_tokens,
         })
     }

@@ -6,9 +6,7 @@ mod csrf;
 mod database;
 mod dev_bypass;
 mod file;
-#[allow(unused, reason = "sources and providers are about to use it")]
 mod mapping;
-#[allow(unused, reason = "sources and providers are about to use it")]
 mod outgoing;
 mod permissions;
 mod proxy_settings;
@@ -40,12 +38,9 @@ use self::{file::File, values::Env};
 use crate::{
     credential::Secret,
     error::{Error, Result},
-    identity::{self, dev::DevBypass},
+    identity::{self, dev::DevBypass, disclosure::OwnCredentials, source::SourceSettings},
     policy::{self, permissions::Permissions, requirements::Policy, rules::Rules},
-    store::{
-        db::DatabaseUrl,
-        source::{Carrier, Recipe},
-    },
+    store::{db::DatabaseUrl, source::Carrier},
 };
 
 pub(crate) const LISTEN_VARIABLE: &str = "ADMIN_AUTH_LISTEN";
@@ -66,7 +61,7 @@ pub struct Config {
     pub(crate) rules: Rules,
     pub(crate) apps: Vec<App>,
     pub(crate) upstream: upstream::Upstream,
-    pub(crate) sources: Vec<Recipe>,
+    pub(crate) sources: Vec<SourceSettings>,
     pub(crate) cloudflare: Option<identity::cloudflare::Settings>,
     /// Present only when both of its environment gates hold.
     pub(crate) dev_bypass: Option<DevBypass>,
@@ -130,7 +125,7 @@ impl Config {
 
         let permissions = permissions::compile(raw.permissions, file)?;
         let sources = sources::compile(raw.sources, env, file)?;
-        let source_headers = sources.iter().filter_map(|recipe| match &recipe.carrier {
+        let source_headers = sources.iter().filter_map(|source| match &source.carrier {
             Some(Carrier::Header { name, .. }) => Some(name.to_string()),
             _ => None,
         });
@@ -170,6 +165,15 @@ impl Config {
         Policy { rules: &self.rules, permissions: &self.permissions, csrf: &self.csrf }
     }
 
+    pub(crate) fn credential_names(&self) -> OwnCredentials {
+        OwnCredentials { cookie_name: self.session.cookie_name.clone(), token_prefix: self.token.prefix.clone() }
+    }
+
+    /// `None` where sources take the place of the built-in store.
+    pub(crate) fn own_credentials(&self) -> Option<OwnCredentials> {
+        self.database_url.is_some().then(|| self.credential_names())
+    }
+
     /// The settings for our own sign-in pages, when they are served.
     pub(crate) fn pages(&self) -> Option<&SignIn> {
         self.sign_in.as_ref().filter(|sign_in| sign_in.has_pages())
@@ -195,6 +199,7 @@ impl Config {
     /// What is legal, but probably not meant or not safe.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = policy::warnings::about(&self.rules, &self.permissions);
+        warnings.extend(sources::warnings(&self.sources, self.own_credentials().as_ref()));
         if let Some(file) = &self.empty_file {
             warnings.push(format!(
                 "{file} is empty, so there are no rules: every user, session and token passes on every path; \

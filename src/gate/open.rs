@@ -6,8 +6,8 @@ use super::check::Gate;
 use crate::{
     config::Config,
     error::{Error, Result},
-    identity::{IdentitySources, Stores, cloudflare::Cloudflare},
-    store::{CachedSource, CachedStore, SessionTracker, Stats, Store, builtin::Builtin},
+    identity::{IdentitySources, Stores, cloudflare::Cloudflare, source::Source},
+    store::{CachedStore, SessionTracker, Stats, Store, builtin::Builtin},
 };
 
 impl Gate {
@@ -45,8 +45,10 @@ impl Gate {
     }
 
     fn assemble(config: Config, own: Option<CachedStore>, stats: &Stats, old: Option<&Self>) -> Self {
-        let recipes = config.sources.iter().cloned();
-        let sources = recipes.map(|recipe| CachedSource::new(recipe, config.database.cache(), stats)).collect();
+        let own_credentials = own.is_some().then(|| config.credential_names());
+        let old_sources = old.map_or(&[][..], |old| &old.identity.stores.sources);
+        let sources =
+            Source::start_all(&config.sources, own_credentials.as_ref(), config.database.cache(), stats, old_sources);
         let old_cloudflare = old.and_then(|old| old.identity.cloudflare.as_ref());
         let identity = IdentitySources {
             stores: Stores { own, sources },

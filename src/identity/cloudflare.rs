@@ -4,7 +4,10 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use serde_json::Value;
 
-use super::lookup::{Answer, Lookup};
+use super::{
+    lookup::{Answer, Lookup},
+    source::Source,
+};
 use crate::{
     jwt::{Expected, Invalid, Jwt, KeySet, KeySetSettings, Verification, Verifier},
     refusal::{Reason, Refusal},
@@ -18,7 +21,7 @@ pub(crate) enum Settings {
     TrustEmailHeader,
     VerifyJwt {
         expected: Expected,
-        keys: KeySetSettings,
+        keys: Box<KeySetSettings>,
         /// Each service token's client id, with the e-mail of the user that it acts as.
         service_tokens: BTreeMap<String, String>,
     },
@@ -98,8 +101,7 @@ fn read_email(token: &Jwt<'_>, service_tokens: &BTreeMap<String, String>) -> Res
 /// The first store that knows the address decides. Nobody is ever created.
 async fn user_with_email(email: &str, lookup: &mut Lookup<'_>) -> Result<Arc<Entry>, Refusal> {
     let stores = lookup.stores;
-    let sources = stores.sources.iter().filter(|source| source.source.recipe.email_query.is_some());
-    for store in stores.own.iter().chain(sources.map(|source| &source.cached)) {
+    for store in stores.own.iter().chain(stores.sources.iter().filter_map(Source::by_email)) {
         match lookup.ask(store, Question::Email(email)).await? {
             Answer::Live(entry) => return Ok(entry),
             Answer::NotLive => return Err(Reason::NotAdmin.into()),

@@ -2,22 +2,26 @@
 
 use std::{sync::Arc, time::SystemTime};
 
+use super::source::{Backend, Source};
 use crate::{
+    jwt::Verification,
     refusal::Refusal,
-    store::{CachedSource, CachedStore, Entry, Question, Record},
+    store::{CachedStore, Entry, Question, Record},
     time::Now,
 };
+
+const NO_ROLE: &str = "the source gives this user no role";
 
 /// Where credentials are looked up, in this order.
 pub(crate) struct Stores {
     /// The built-in store, or a program's own. `None` where sources take its place.
     pub own: Option<CachedStore>,
-    pub sources: Vec<CachedSource>,
+    pub sources: Vec<Source>,
 }
 
 impl Stores {
     pub fn all(&self) -> impl Iterator<Item = &CachedStore> {
-        self.own.iter().chain(self.sources.iter().map(|source| &source.cached))
+        self.own.iter().chain(self.sources.iter().filter_map(Source::cached))
     }
 }
 
@@ -40,6 +44,9 @@ pub(crate) fn why_not_live(record: &Record, now: SystemTime) -> Option<&'static 
     if record.expires_at.is_some_and(|end| end <= now) {
         return Some("the credential has expired");
     }
+    if record.lacks_role {
+        return Some(NO_ROLE);
+    }
     None
 }
 
@@ -55,11 +62,13 @@ pub(super) struct Lookup<'a> {
     pub stores: &'a Stores,
     pub now: Now,
     pub rejections: Rejections,
+    /// A source knew a credential, but gave its holder no role.
+    pub found_without_role: bool,
 }
 
 impl<'a> Lookup<'a> {
     pub fn new(stores: &'a Stores, now: Now) -> Self {
-        Self { stores, now, rejections: Rejections::default() }
+        Self { stores, now, rejections: Rejections::default(), found_without_role: false }
     }
 
     /// A store that cannot answer refuses the request.
@@ -68,13 +77,40 @@ impl<'a> Lookup<'a> {
             self.rejections.reason.get_or_insert("the credential is unknown");
             return Ok(Answer::Unknown);
         };
-        if let Some(reason) = why_not_live(&found.entry.record, self.now.wall) {
-            self.rejections.reason = Some(reason);
-            self.rejections.holder = Some(found.entry);
+        if !self.check_live(&found.entry) {
             return Ok(Answer::NotLive);
         }
         found.note_use(self.now);
         Ok(Answer::Live(found.entry))
+    }
+
+    /// `None` where the value turns out not to be this source's: a JWT of another issuer.
+    pub async fn ask_source(&mut self, source: &Source, question: Question<'_>) -> Result<Option<Answer>, Refusal> {
+        let issuer = match &source.backend {
+            Backend::Sql { cached, .. } | Backend::Url { cached, .. } => {
+                return self.ask(cached, question).await.map(Some);
+            }
+            Backend::Issuer(issuer) => issuer,
+        };
+        let (Question::Session(token) | Question::Token(token)) = question else { return Ok(None) };
+        let verification = issuer.verify(token, self.now).await.map_err(Refusal::unavailable)?;
+        Ok(verification.map(|verification| match verification {
+            Verification::Valid(entry) if self.check_live(&entry) => Answer::Live(entry),
+            Verification::Valid(_) => Answer::NotLive,
+            Verification::Invalid(invalid) => {
+                self.reject(invalid.describe());
+                Answer::NotLive
+            }
+        }))
+    }
+
+    /// Whether the row is live. If not, it notes why.
+    fn check_live(&mut self, entry: &Arc<Entry>) -> bool {
+        let Some(reason) = why_not_live(&entry.record, self.now.wall) else { return true };
+        self.rejections.reason = Some(reason);
+        self.rejections.holder = Some(entry.clone());
+        self.found_without_role |= reason == NO_ROLE;
+        false
     }
 
     /// Notes why a credential was rejected without asking a store.

@@ -2,8 +2,11 @@
 
 pub(crate) mod cloudflare;
 pub(crate) mod dev;
+pub(crate) mod disclosure;
+pub(crate) mod issuer;
 mod lookup;
 mod session;
+pub(crate) mod source;
 mod token;
 
 use std::sync::Arc;
@@ -58,7 +61,13 @@ pub(crate) struct IdentitySources {
 impl IdentitySources {
     pub async fn authenticate(&self, request: &Request<'_>, now: Now) -> Authentication {
         let mut lookup = Lookup::new(&self.stores, now);
-        let identity = self.first_identity(request, &mut lookup).await;
+        let identity = match self.first_identity(request, &mut lookup).await {
+            // They are signed in, so signing in again would not help.
+            Err(refusal) if lookup.found_without_role && is_for_lack_of_identity(&refusal) => {
+                Err(Reason::NotAdmin.into())
+            }
+            identity => identity,
+        };
         Authentication { identity, rejections: lookup.rejections }
     }
 
@@ -82,4 +91,8 @@ impl IdentitySources {
         }
         Err(Reason::Unauthorized.into())
     }
+}
+
+fn is_for_lack_of_identity(refusal: &Refusal) -> bool {
+    matches!(refusal.reason(), Reason::Unauthorized | Reason::InvalidToken)
 }

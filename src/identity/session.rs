@@ -4,7 +4,10 @@ use std::{borrow::Cow, sync::Arc};
 
 use percent_encoding::percent_decode;
 
-use super::lookup::{Answer, Lookup};
+use super::{
+    lookup::{Answer, Lookup},
+    source::{Backend, Source},
+};
 use crate::{
     refusal::Refusal,
     request::{Request, cookies},
@@ -29,21 +32,44 @@ pub(super) async fn authenticate(
     }
 
     for source in &stores.sources {
-        let recipe = &source.source.recipe;
-        let Some(Carrier::Cookie(names)) = &recipe.carrier else { continue };
+        let Some(Carrier::Cookie(names)) = &source.settings.carrier else { continue };
         // A name that an app uses too is not ours to clear.
         if names.iter().any(|name| name == our_cookie) {
             lookup.rejections.dead_cookie = false;
         }
         for name in names {
-            for value in cookies::values(request.headers, name) {
-                let value = Cow::from(percent_decode(value));
-                if recipe.format.claims(&value)
-                    && let Answer::Live(entry) = lookup.ask(&source.cached, Question::Session(&value)).await?
-                {
-                    return Ok(Some(entry));
-                }
+            if let Some(entry) = try_source_cookie(request, source, name, lookup).await? {
+                return Ok(Some(entry));
             }
+        }
+    }
+    Ok(None)
+}
+
+async fn try_source_cookie(
+    request: &Request<'_>,
+    source: &Source,
+    name: &str,
+    lookup: &mut Lookup<'_>,
+) -> Result<Option<Arc<Entry>>, Refusal> {
+    // An app is sent its cookies as they came. They all go into the question, since its answer may depend on any.
+    if let Backend::Url { cached, disclosure, .. } = &source.backend {
+        for cookie in cookies::named(request.headers, name) {
+            if source.settings.has_prefix(cookie.unquoted())
+                && let Some(line) = disclosure.cookie_line(cookie, request.headers)
+                && let Answer::Live(entry) = lookup.ask(cached, Question::Session(&line)).await?
+            {
+                return Ok(Some(entry));
+            }
+        }
+        return Ok(None);
+    }
+    for value in cookies::values(request.headers, name) {
+        let value = Cow::from(percent_decode(value));
+        if source.may_claim(&value)
+            && let Some(Answer::Live(entry)) = lookup.ask_source(source, Question::Session(&value)).await?
+        {
+            return Ok(Some(entry));
         }
     }
     Ok(None)

@@ -15,8 +15,10 @@ use crate::{
         Request,
         authorization::{Basic, after_scheme},
     },
-    store::{CachedStore, Entry, Question, source::Carrier},
+    store::{Entry, Question, source::Carrier},
 };
+
+const REPEATED: &str = "the token's header came more than once";
 
 /// A token that a request offers to one store.
 struct Offer<'a> {
@@ -37,20 +39,27 @@ pub(super) async fn authenticate(
         && let Some(offer) = find_ours(request, our_prefix)?
     {
         was_offered = true;
-        if let Some(entry) = try_offer(request, store, &offer, lookup).await? {
+        if is_repeated(request, &offer) {
+            lookup.reject(REPEATED);
+        } else if let Answer::Live(entry) = lookup.ask(store, Question::Token(&offer.token)).await? {
             return Ok(Some((entry, offer.credential)));
         }
     }
 
     for source in &stores.sources {
-        let recipe = &source.source.recipe;
-        if let Some(Carrier::Header { name, scheme }) = &recipe.carrier
-            && let Some(offer) = find_offer(request, name, scheme.as_deref(), |value| recipe.format.claims(value))
-        {
+        let Some(Carrier::Header { name, scheme }) = &source.settings.carrier else { continue };
+        let Some(offer) = find_offer(request, name, scheme.as_deref(), |value| source.may_claim(value)) else {
+            continue;
+        };
+        if is_repeated(request, &offer) {
             was_offered = true;
-            if let Some(entry) = try_offer(request, &source.cached, &offer, lookup).await? {
-                return Ok(Some((entry, offer.credential)));
-            }
+            lookup.reject(REPEATED);
+            continue;
+        }
+        match lookup.ask_source(source, Question::Token(&offer.token)).await? {
+            Some(Answer::Live(entry)) => return Ok(Some((entry, offer.credential))),
+            Some(Answer::NotLive | Answer::Unknown) => was_offered = true,
+            None => {}
         }
     }
 
@@ -81,27 +90,20 @@ fn find_offer<'a>(
     scheme: Option<&str>,
     is_claimed: impl Fn(&[u8]) -> bool,
 ) -> Option<Offer<'a>> {
-    let mut values = request.headers.get_all(header).into_iter().filter_map(|line| match scheme {
-        Some(scheme) => after_scheme(line.as_bytes(), scheme),
-        None => Some(line.as_bytes().trim_ascii()),
-    });
-    let token = values.find(|value| is_claimed(value))?;
-    Some(Offer { token: token.into(), header, credential: Credential::Explicit })
+    request.headers.get_all(header).into_iter().find_map(|line| {
+        let line = line.as_bytes().trim_ascii();
+        let token = match scheme {
+            Some(scheme) => after_scheme(line, scheme)?,
+            None => line,
+        };
+        // Browsers resend a source's Basic credentials just as they do ours.
+        let is_basic = header == AUTHORIZATION && after_scheme(line, "Basic").is_some();
+        let credential = if is_basic { Credential::Ambient } else { Credential::Explicit };
+        is_claimed(token).then(|| Offer { token: token.into(), header, credential })
+    })
 }
 
-async fn try_offer(
-    request: &Request<'_>,
-    store: &CachedStore,
-    offer: &Offer<'_>,
-    lookup: &mut Lookup<'_>,
-) -> Result<Option<Arc<Entry>>, Refusal> {
-    // The app might act on the other line.
-    if request.headers.get_all(offer.header).iter().count() > 1 {
-        lookup.reject("the token's header came more than once");
-        return Ok(None);
-    }
-    match lookup.ask(store, Question::Token(&offer.token)).await? {
-        Answer::Live(entry) => Ok(Some(entry)),
-        Answer::NotLive | Answer::Unknown => Ok(None),
-    }
+/// The app might act on the other line.
+fn is_repeated(request: &Request<'_>, offer: &Offer<'_>) -> bool {
+    request.headers.get_all(offer.header).iter().count() > 1
 }

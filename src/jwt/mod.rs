@@ -3,18 +3,16 @@
 mod discovery;
 mod key;
 mod key_set;
-#[allow(unused, reason = "sources and providers are about to use it")]
 mod location;
 mod signer;
 mod token;
 mod verifier;
 
-#[allow(unused, reason = "sources and providers are about to use it")]
 pub(crate) use self::{
     discovery::Discovery,
     key_set::{KeySet, KeySetSettings},
     location::KeyLocation,
     signer::{RecentTokens, SigningKey},
-    token::{Expected, Invalid, Jwt},
+    token::{Expected, Invalid, Jwt, claimed_issuer, has_jwt_form},
     verifier::{Verification, Verifier},
 };

@@ -2,7 +2,10 @@
 
 use std::time::{Duration, SystemTime};
 
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use base64::{
+    Engine,
+    engine::general_purpose::{URL_SAFE_NO_PAD, URL_SAFE_NO_PAD_INDIFFERENT},
+};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 
@@ -24,6 +27,7 @@ pub(crate) enum Invalid {
     Expired,
     NotYetValid,
     NoSubject,
+    UnreadableClaim,
 }
 
 impl Invalid {
@@ -40,6 +44,7 @@ impl Invalid {
             Self::Expired => "the JWT has expired",
             Self::NotYetValid => "the JWT is not valid yet; check this machine's clock",
             Self::NoSubject => "the JWT names nobody",
+            Self::UnreadableClaim => "a claim that `fields` points to has the wrong type",
         }
     }
 }
@@ -117,6 +122,18 @@ impl<'a> Jwt<'a> {
         let seconds = value.as_f64().ok_or(Invalid::Malformed)?;
         Ok(Some(from_seconds(seconds)))
     }
+}
+
+/// A quick test that every JWT passes, and most other tokens fail.
+pub(crate) fn has_jwt_form(value: &[u8]) -> bool {
+    value.contains(&b'.')
+}
+
+/// The `iss` of a JWT, whatever else is wrong with it. It says whose business the token is, and proves nothing.
+pub(crate) fn claimed_issuer(token: &[u8]) -> Option<String> {
+    let claims = token.split(|&byte| byte == b'.').nth(1)?;
+    let claims: Value = serde_json::from_slice(&URL_SAFE_NO_PAD_INDIFFERENT.decode(claims).ok()?).ok()?;
+    claims.get("iss")?.as_str().map(String::from)
 }
 
 fn decode_json<T: DeserializeOwned>(part: &str) -> Result<T, Invalid> {

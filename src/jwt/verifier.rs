@@ -32,6 +32,23 @@ struct Verified<T> {
     keys_version: Version,
 }
 
+impl<T> Verified<T> {
+    /// The time is judged on every request, whether the token was remembered or not.
+    fn at(self, now: SystemTime) -> Verification<T> {
+        match self.validity.check(now) {
+            Ok(()) => Verification::Valid(self.content),
+            Err(invalid) => Verification::Invalid(invalid),
+        }
+    }
+}
+
+/// The fastest sound hash for a kilobyte on a CPU without SHA instructions.
+fn hash_of(token: &[u8]) -> TokenHash {
+    let mut hash = TokenHash::default();
+    hash.copy_from_slice(digest(&SHA512_256, token).as_ref());
+    hash
+}
+
 /// `T` is what the caller keeps of a token's claims. It should be cheap to clone.
 pub(crate) struct Verifier<T> {
     pub keys: Arc<KeySet>,
@@ -53,8 +70,7 @@ impl<T: Clone> Verifier<T> {
         deadline: Instant,
         read: impl FnOnce(&Jwt<'_>) -> Result<T, Invalid>,
     ) -> Result<Verification<T>> {
-        // The fastest sound hash for a kilobyte on a CPU without SHA instructions.
-        let hash: TokenHash = digest(&SHA512_256, token).as_ref().try_into().context("hashing")?;
+        let hash = hash_of(token);
         let verified = match self.recall(&hash) {
             Some(verified) => verified,
             // Boxed, so that a check of a known token has a small future.
@@ -63,11 +79,12 @@ impl<T: Clone> Verifier<T> {
                 Err(invalid) => return Ok(Verification::Invalid(invalid)),
             },
         };
-        // The time is judged on every request, remembered or not.
-        Ok(match verified.validity.check(now) {
-            Ok(()) => Verification::Valid(verified.content),
-            Err(invalid) => Verification::Invalid(invalid),
-        })
+        Ok(verified.at(now))
+    }
+
+    /// What `verify` would say, for a token that it has already verified with the current keys.
+    pub fn verify_if_seen(&self, token: &[u8], now: SystemTime) -> Option<Verification<T>> {
+        Some(self.recall(&hash_of(token))?.at(now))
     }
 
     async fn verify_new(

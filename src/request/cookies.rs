@@ -2,6 +2,8 @@
 
 use http::{HeaderMap, header::COOKIE};
 
+use super::header::is_token;
+
 /// A browser sends a name once for each path and domain that it was set on. Each may cost a query.
 const MAX_TRIED: usize = 4;
 
@@ -17,6 +19,54 @@ pub(crate) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator
         .flat_map(move |pair| pair.split(|&byte| byte == b',').take(parts_searched))
         .filter_map(move |pair| value_if_named(pair, name))
         .take(MAX_TRIED)
+}
+
+/// A cookie as it came, with any quotes, commas and escapes in its value.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'a> {
+    pub name: &'a str,
+    pub value: &'a [u8],
+}
+
+impl<'a> Pair<'a> {
+    fn parse(text: &'a [u8]) -> Option<Self> {
+        let (name, value) = text.split_at_checked(text.iter().position(|&byte| byte == b'=')?)?;
+        let name = str::from_utf8(name.trim_ascii()).ok().filter(|name| is_token(name))?;
+        Some(Self { name, value: value.strip_prefix(b"=")?.trim_ascii() })
+    }
+
+    pub fn unquoted(self) -> &'a [u8] {
+        unquoted(self.value)
+    }
+}
+
+/// The first few cookies of this name, in the order sent.
+pub(crate) fn named<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = Pair<'a>> {
+    pairs(headers).filter(move |cookie| cookie.name == name).take(MAX_TRIED)
+}
+
+/// Every cookie, for passing some on. As in [`values`], one may follow a comma unless its name has a secure prefix.
+pub(crate) fn pairs(headers: &HeaderMap) -> impl Iterator<Item = Pair<'_>> {
+    let parts = headers.get_all(COOKIE).into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+    parts.flat_map(|part| {
+        split_joined(part).enumerate().filter_map(|(position, text)| {
+            Pair::parse(text).filter(|cookie| position == 0 || !has_secure_prefix(cookie.name))
+        })
+    })
+}
+
+/// Splits at each comma that `NAME=` follows, so that a value which is passed on takes no other cookie along.
+fn split_joined(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let text = rest.take()?;
+        let mut pieces = text.split(|&byte| byte == b',');
+        let first = pieces.next()?;
+        let continuation = pieces.take_while(|piece| Pair::parse(piece).is_none());
+        let length = first.len() + continuation.map(|piece| 1 + piece.len()).sum::<usize>();
+        rest = text.get(length + 1..);
+        text.get(..length)
+    })
 }
 
 /// All cookies on one line, as they came, but for any of this name.
@@ -48,6 +98,9 @@ pub(crate) fn has_secure_prefix(name: &str) -> bool {
 fn value_if_named<'a>(pair: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let after_name = pair.trim_ascii().strip_prefix(name.as_bytes())?;
     let value = after_name.trim_ascii_start().strip_prefix(b"=")?.trim_ascii_start();
-    let unquoted = value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\""));
-    Some(unquoted.unwrap_or(value))
+    Some(unquoted(value))
+}
+
+fn unquoted(value: &[u8]) -> &[u8] {
+    value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\"")).unwrap_or(value)
 }

@@ -9,7 +9,7 @@ use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 
 use super::state::{App, Server};
-use crate::{config::Config, error::Result, gate::reply, refusal::Refusal, time::Now};
+use crate::{config::Config, error::Result, gate::reply, identity::source::Source, refusal::Refusal, time::Now};
 
 pub(super) async fn answer(server: &Server, request: Request<Incoming>, peer: IpAddr) -> Response<Bytes> {
     let app = server.app();
@@ -81,7 +81,7 @@ async fn ready(server: &Server, app: &App) -> Result<()> {
             None => Ok(()),
         }
     };
-    let sources = app.gate.identity.stores.sources.iter().map(|source| source.source.ping());
+    let sources = app.gate.identity.stores.sources.iter().map(Source::ping);
     if let Err(error) = try_join(store, try_join_all(sources)).await {
         server.metrics.store.errors.inc();
         return Err(error);

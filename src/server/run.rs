@@ -20,6 +20,7 @@ use super::{
 use crate::{
     config::Config,
     error::{Context, Kind, Result},
+    identity::source::Backend,
     store::DEADLINE,
     task::Task,
 };
@@ -109,10 +110,11 @@ async fn upkeep(server: Arc<Server>) {
     tokio::join!(check_sources(&server), keep_pruning(&server), server.log.keep_reporting());
 }
 
-/// A source that is down or wrong stops only the checks that need it.
+/// A SQL source that is down or wrong stops only the checks that need it.
 async fn check_sources(server: &Server) {
     for source in &server.app().gate.identity.stores.sources {
-        match source.source.check().await {
+        let Backend::Sql { database, .. } = &source.backend else { continue };
+        match database.check().await {
             Ok(warnings) => warnings.iter().for_each(|warning| tracing::warn!("{warning}")),
             Err(error) if error.kind == Kind::HiddenRows => tracing::error!("{error}"),
             Err(error) => tracing::error!("{error}; checks that need this source get 503"),

@@ -173,6 +173,11 @@ impl Cache {
         Cached::Unknown
     }
 
+    /// The last row that was found for this key, however old. It must let nobody in.
+    pub fn last_known(&self, key: &Key) -> Option<Arc<Entry>> {
+        self.state.read().rows.get(key).map(|slot| slot.entry.clone())
+    }
+
     /// Asks the database, unless a request ahead in the queue for this key brings a fresh answer.
     pub async fn load(
         &self,

@@ -12,7 +12,7 @@ use super::{
     record::{Question, Record},
     session_tracker::SessionTracker,
     settings::{CacheSettings, DEADLINE},
-    source::{Recipe, Source},
+    source::{Familiarity, SqlSource, UrlSource},
     usage::{Selection, Target, Usage, Use, Written},
 };
 use crate::{
@@ -26,7 +26,8 @@ const BATCH: usize = 500;
 
 enum Backend {
     Store(Arc<dyn Store>),
-    Source(Arc<Source>),
+    Sql(Arc<SqlSource>),
+    Url(Arc<UrlSource>),
 }
 
 /// A store or a source, behind its cache.
@@ -46,20 +47,15 @@ struct Shared {
     writing: tokio::sync::Mutex<()>,
 }
 
-/// A source, and the cached way to ask it.
-pub(crate) struct CachedSource {
-    pub source: Arc<Source>,
-    pub cached: CachedStore,
-}
-
-impl CachedSource {
-    pub fn new(recipe: Recipe, settings: CacheSettings, stats: &Stats) -> Self {
-        let source = Arc::new(Source::new(recipe));
-        Self { cached: CachedStore::new(Backend::Source(source.clone()), None, settings, stats), source }
-    }
-}
-
 impl CachedStore {
+    pub fn sql_source(source: &Arc<SqlSource>, settings: CacheSettings, stats: &Stats) -> Self {
+        Self::new(Backend::Sql(source.clone()), None, settings, stats)
+    }
+
+    pub fn url_source(source: &Arc<UrlSource>, settings: CacheSettings, stats: &Stats) -> Self {
+        Self::new(Backend::Url(source.clone()), None, settings, stats)
+    }
+
     /// A program's own store. Its rows are read again once they are `max_staleness` old.
     pub fn custom(store: Arc<dyn Store>, settings: CacheSettings, stats: &Stats) -> Self {
         Self::new(Backend::Store(store), None, settings, stats)
@@ -125,7 +121,7 @@ impl Found<'_> {
                 let (Key::Session(digest) | Key::Token(digest) | Key::Email(digest)) = key;
                 shared.usage.note(*key, entry, now, |_| Some(Target::Session(digest.to_string())));
             }
-            (Backend::Source(source), Question::Session(value) | Question::Token(value))
+            (Backend::Sql(source), Question::Session(value) | Question::Token(value))
                 if source.recipe.touch.is_some() =>
             {
                 let format = &source.recipe.format;
@@ -148,6 +144,9 @@ impl Shared {
         match timeout_at((now.instant + DEADLINE).into(), load).await {
             Ok(Ok(found)) => Ok(found),
             Ok(Err(error)) => Err(self.count_failure(error)),
+            Err(_) if matches!(self.backend, Backend::Url(_)) => {
+                Err(self.count_failure(Error::new("the app did not answer in time")))
+            }
             Err(_) => Err(self.count_failure(Error::new("the database did not answer in time"))),
         }
     }
@@ -156,7 +155,8 @@ impl Shared {
     fn count_failure(&self, error: Error) -> Error {
         self.cache.stats.errors.inc();
         match &self.backend {
-            Backend::Source(source) => error.context(format_args!("source {:?}", source.recipe.name)),
+            Backend::Sql(source) => error.context(format_args!("source {:?}", source.recipe.name)),
+            Backend::Url(source) => error.context(format_args!("source {:?}", source.settings.name)),
             Backend::Store(_) => error,
         }
     }
@@ -164,7 +164,8 @@ impl Shared {
     async fn ask(&self, key: Key, question: Question<'_>) -> Result<Option<Record>> {
         let (Key::Session(digest) | Key::Token(digest) | Key::Email(digest)) = key;
         let record = match (&self.backend, question) {
-            (Backend::Source(source), question) => source.find(question).await?.record(&source.recipe.name),
+            (Backend::Sql(source), question) => source.find(question).await?.record(&source.recipe.name),
+            (Backend::Url(source), question) => source.find(question, self.familiarity(&key)).await?,
             (Backend::Store(store), Question::Session(_)) => {
                 let mut session = store.session(&digest).await?;
                 if let (Some(session), Some(tracker)) = (&mut session, &self.sessions) {
@@ -176,6 +177,13 @@ impl Shared {
             (Backend::Store(store), Question::Email(email)) => store.user_by_email(email).await?.map(Record::of),
         };
         Ok(record)
+    }
+
+    fn familiarity(&self, key: &Key) -> Familiarity {
+        match self.cache.last_known(key) {
+            Some(entry) if !entry.record.lacks_role => Familiarity::Known,
+            _ => Familiarity::New,
+        }
     }
 
     async fn keep_writing_uses(self: Arc<Self>) {
@@ -232,7 +240,8 @@ impl Shared {
         match &self.backend {
             Backend::Store(_) if tokens.is_empty() => Ok(()),
             Backend::Store(store) => store.tokens_used(&tokens).await,
-            Backend::Source(source) => source.touch(&rows).await,
+            Backend::Sql(source) => source.touch(&rows).await,
+            Backend::Url(_) => Ok(()),
         }
     }
 }

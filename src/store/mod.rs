@@ -9,7 +9,6 @@ mod cached_store;
 pub(crate) mod db;
 mod entry;
 mod interface;
-#[allow(unused, reason = "sources and providers are about to use it")]
 pub(crate) mod mapping;
 mod record;
 mod session_tracker;
@@ -22,7 +21,7 @@ pub use self::interface::{Session, Store, Token, TokenUse};
 use self::user_row::read_user;
 pub(crate) use self::{
     cache::Stats,
-    cached_store::{CachedSource, CachedStore},
+    cached_store::CachedStore,
     entry::{Entry, ForUpstream},
     record::{Question, Record},
     session_tracker::SessionTracker,

@@ -25,11 +25,25 @@ pub(crate) struct Record {
     pub limits: Option<Box<TokenLimits>>,
     /// The name of the source that it came from. `None` for our own store.
     pub source: Option<Arc<str>>,
+    /// The source knows this person, but its `roles` give them none, so `user.role` means nothing.
+    pub lacks_role: bool,
 }
 
 impl Record {
     /// A user, with no credential that could limit them.
     pub fn of(user: User) -> Self {
-        Self { user, credential: String::new(), scopes: None, expires_at: None, limits: None, source: None }
+        Self {
+            user,
+            credential: String::new(),
+            scopes: None,
+            expires_at: None,
+            limits: None,
+            source: None,
+            lacks_role: false,
+        }
+    }
+
+    pub fn from_source(source: &Arc<str>, user: User) -> Self {
+        Self { credential: format!("source {source}"), source: Some(source.clone()), ..Self::of(user) }
     }
 }

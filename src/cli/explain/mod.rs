@@ -16,11 +16,12 @@ use crate::{
     config::Config,
     error::{Context, Error, Result, bail},
     gate::reply,
+    identity::source::Kind,
     policy::{group, role},
     request::{Family, Host, Part, split_url},
     store::{
         Question,
-        source::{Found, Source},
+        source::{Found, SqlSource},
     },
     user::User,
 };
@@ -146,9 +147,11 @@ async fn find_user(email: &str, config: &Config) -> Result<User> {
     if let Some(user) = user {
         return Ok(User { disabled: user.disabled, groups: user.groups, ..User::new(user.id, user.email, user.role) });
     }
-    for recipe in &config.sources {
+    for source in &config.sources {
+        // An app or an issuer knows people only by their credentials.
+        let Kind::Sql(recipe) = &source.kind else { continue };
         if let Found::Row(record) =
-            Source::new(recipe.clone()).find(Question::Email(&email.to_ascii_lowercase())).await?
+            SqlSource::new(recipe.clone()).find(Question::Email(&email.to_ascii_lowercase())).await?
         {
             return Ok(record.user);
         }

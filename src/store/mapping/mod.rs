@@ -6,6 +6,6 @@ mod roles;
 mod values;
 
 pub(crate) use self::{
-    person::{Fields, GivenRole, Mapping, Person},
+    person::{Fields, Mapping},
     roles::{Condition, RoleEntry},
 };

@@ -1,6 +1,6 @@
 //! Reads a person out of a JSON document.
 
-use std::time::SystemTime;
+use std::{sync::Arc, time::SystemTime};
 
 use serde_json::Value;
 
@@ -8,6 +8,8 @@ use super::{lists, roles::RoleEntry, values};
 use crate::{
     error::{Result, bail},
     policy::permissions::WILDCARD,
+    store::record::Record,
+    user::User,
 };
 
 /// JSON pointers. The optional ones give rights, and so are read only where the config names them.
@@ -52,6 +54,26 @@ pub(crate) struct GivenRole {
     pub role: i64,
     /// The entry of `roles` that gave it, counted from 1. `None` where `fields.role` did.
     pub entry: Option<usize>,
+}
+
+impl Person {
+    /// As the user of the source with this name.
+    pub fn into_record(self, source: &Arc<str>) -> Record {
+        let email = self.email.unwrap_or_else(|| format!("{source}:{}", self.id));
+        let user = User {
+            name: self.name,
+            username: self.username,
+            groups: self.groups,
+            disabled: self.disabled,
+            ..User::new(self.id, email, self.role.map_or(0, |given| given.role))
+        };
+        Record {
+            scopes: self.scopes.map(Arc::from),
+            expires_at: self.expires_at,
+            lacks_role: self.role.is_none(),
+            ..Record::from_source(source, user)
+        }
+    }
 }
 
 impl Mapping {

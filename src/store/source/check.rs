@@ -2,7 +2,8 @@
 
 use super::{
     format::Encoding,
-    lookup::Source,
+    lookup::SqlSource,
+    recipe::NamedColumns,
     row::{OUTPUTS, check_columns},
 };
 use crate::{
@@ -24,13 +25,13 @@ enum Statement {
     Touch,
 }
 
-impl Source {
+impl SqlSource {
     /// Returns warnings.
     pub async fn check(&self) -> Result<Vec<String>> {
         let recipe = &self.recipe;
         let name = format!("source {:?}", recipe.name);
         let mut warnings = Vec::new();
-        if recipe.format.is_raw() && recipe.carrier.is_some() {
+        if recipe.format.is_raw() && recipe.query.is_some() {
             warnings.push(format!("{name} stores raw credentials (hash = \"none\"): guard its tables and backups"));
         }
         for warning in recipe.database.warnings().into_iter().chain(recipe.database.file().and_then(stray_log_file)) {
@@ -57,7 +58,10 @@ impl Source {
         if statement == Statement::Touch {
             return Ok(Vec::new());
         }
-        let mut warnings = check_outputs(&shape)?;
+        if statement == Statement::Query {
+            check_named_columns(&shape, &self.recipe.columns)?;
+        }
+        let mut warnings = check_outputs(&shape, &self.recipe.columns)?;
         if lease.is_postgres() {
             warnings.extend(check_row_security(&mut lease).await?);
         }
@@ -102,7 +106,24 @@ fn check_params(shape: &Shape, binds_bytes: bool) -> Result<()> {
     Ok(())
 }
 
-fn check_outputs(shape: &Shape) -> Result<Vec<String>> {
+fn check_named_columns(shape: &Shape, named: &NamedColumns) -> Result<()> {
+    for (field, column) in named.all() {
+        let Some((_, kind)) = shape.columns.iter().find(|(name, _)| name.eq_ignore_ascii_case(column)) else {
+            bail!("it returns no `{column}` column, which fields.{field} names: name one with `AS {column}`");
+        };
+        let is_usable = |class| match class {
+            Class::Text | Class::Int | Class::Uuid => true,
+            Class::Json | Class::List => field == "groups",
+            _ => false,
+        };
+        if let Some(kind) = kind.as_ref().filter(|kind| !is_usable(kind.class)) {
+            bail!("`{column}` has the unusable type {}: cast it, or return another column", kind.name);
+        }
+    }
+    Ok(())
+}
+
+fn check_outputs(shape: &Shape, named: &NamedColumns) -> Result<Vec<String>> {
     check_columns(&shape.columns.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
     let mut warnings = Vec::new();
     for (name, kind) in &shape.columns {
@@ -111,6 +132,10 @@ fn check_outputs(shape: &Shape) -> Result<Vec<String>> {
                 bail!("`{name}` has the unusable type {}: cast it, or return another column", kind.name)
             }
             (Some(_), _) => {}
+            (None, _) if named.all().any(|(_, column)| name.eq_ignore_ascii_case(column)) => {}
+            (None, _) if name == "groups" || name == "username" => {
+                warnings.push(format!("the column `{name}` is not read without fields = {{ {name} = \"{name}\" }}"));
+            }
             // `expiry` in place of `expires_at` would let expired rows in.
             (None, _) => {
                 let known = nearest(name, OUTPUTS.map(|output| output.name)).unwrap_or_default();

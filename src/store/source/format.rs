@@ -40,7 +40,6 @@ pub(crate) enum Encoding {
 /// The steps, in the order in which they apply.
 #[derive(Clone)]
 pub(crate) struct Format {
-    pub prefix: String,
     pub hmac_key: Option<hmac::Key>,
     pub hmac_optional: bool,
     pub split: Option<char>,
@@ -61,10 +60,6 @@ impl Format {
     /// Whether the table holds what a client sends.
     pub fn is_raw(&self) -> bool {
         self.hash == Hash::None
-    }
-
-    pub fn claims(&self, value: &[u8]) -> bool {
-        !value.is_empty() && value.starts_with(self.prefix.as_bytes())
     }
 
     /// The error says why no row could belong to this value.

@@ -24,7 +24,7 @@ pub(crate) enum Found {
 impl Found {
     pub(in crate::store) fn record(self, source: &str) -> Option<Record> {
         match self {
-            Self::Row(record) => return Some(Record { credential: format!("source {source}"), ..record }),
+            Self::Row(record) => return Some(record),
             Self::Unreadable(error) => tracing::warn!("source {source:?}: a row is refused: {error}"),
             Self::Malformed(_) | Self::Nothing => {}
         }
@@ -32,7 +32,7 @@ impl Found {
     }
 }
 
-pub(crate) struct Source {
+pub(crate) struct SqlSource {
     pub recipe: Recipe,
     reads: Pool,
     /// Connects only for `touch`.
@@ -41,7 +41,7 @@ pub(crate) struct Source {
     types: Mutex<HashMap<String, Arc<[Type]>>>,
 }
 
-impl Source {
+impl SqlSource {
     pub fn new(recipe: Recipe) -> Self {
         Self {
             reads: Pool::new(&recipe.database, Access::ReadOnly, 4, LOOKUP_TIMEOUT),
@@ -78,7 +78,7 @@ impl Source {
             _ => bail!("the query returned more than one row: make it pick one"),
         };
         row::check_columns(&row.columns().collect::<Vec<_>>()).map_err(|error| error.context("the query"))?;
-        Ok(match row::read(row) {
+        Ok(match row::read(row, &self.recipe) {
             Ok(record) => Found::Row(record),
             Err(error) => Found::Unreadable(error),
         })

@@ -1,23 +1,33 @@
-//! A source's settings.
+//! A SQL source's settings.
+
+use std::sync::Arc;
 
 use super::format::Format;
 use crate::store::db::DatabaseUrl;
 
-/// Where in a request the credential is.
-#[derive(Clone)]
-pub(crate) enum Carrier {
-    Header { name: http::HeaderName, scheme: Option<String> },
-    Cookie(Vec<String>),
-}
-
 #[derive(Clone)]
 pub(crate) struct Recipe {
-    pub name: String,
+    pub name: Arc<str>,
     pub database: DatabaseUrl,
-    /// Present together with `query`. A source without them only knows users by e-mail.
-    pub carrier: Option<Carrier>,
     pub format: Format,
+    pub columns: NamedColumns,
+    /// A source without it only knows users by e-mail.
     pub query: Option<String>,
     pub touch: Option<String>,
     pub email_query: Option<String>,
+}
+
+/// Columns that are read only where `fields` names them, since that trusts the app with every group and user name.
+#[derive(Clone)]
+pub(crate) struct NamedColumns {
+    pub groups: Option<String>,
+    pub username: Option<String>,
+}
+
+impl NamedColumns {
+    /// Each field that is named, with its column.
+    pub fn all(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let fields = [("groups", &self.groups), ("username", &self.username)];
+        fields.into_iter().filter_map(|(field, column)| Some((field, column.as_deref()?)))
+    }
 }

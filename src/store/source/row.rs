@@ -2,10 +2,12 @@
 
 use serde_json::Value as Json;
 
+use super::recipe::Recipe;
 use crate::{
     error::{Result, bail},
     store::{
         db::{Class, Row, Value},
+        mapping::lists,
         record::Record,
         user_row::read_user,
     },
@@ -38,8 +40,15 @@ pub(super) fn check_columns(columns: &[&str]) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn read(row: &Row) -> Result<Record> {
-    let mut record = Record::of(read_user(row)?);
+pub(super) fn read(row: &Row, recipe: &Recipe) -> Result<Record> {
+    let mut user = read_user(row)?;
+    if let Some(column) = &recipe.columns.groups {
+        user.groups = groups(row, column)?;
+    }
+    if let Some(column) = &recipe.columns.username {
+        user.username = row.optional_text(column)?;
+    }
+    let mut record = Record::from_source(&recipe.name, user);
     record.expires_at = row.optional_time("expires_at")?;
     if row.get("scopes").is_some() {
         record.scopes = Some(scopes(row)?.into());
@@ -54,34 +63,21 @@ fn scopes(row: &Row) -> Result<Vec<String>> {
     let text = row.optional_text("scopes")?.unwrap_or_default();
     let text = text.trim();
     if !text.starts_with(['[', '{', '"']) && text != "null" {
-        return Ok(split(text));
+        return Ok(lists::split_scopes(text));
     }
-    match serde_json::from_str(text).ok().and_then(from_json) {
+    match serde_json::from_str(text).ok().as_ref().and_then(lists::scopes) {
         Some(scopes) => Ok(scopes),
         None => bail!("`scopes` starts like JSON, but is neither a list of strings nor an object of such lists"),
     }
 }
 
-fn split(text: &str) -> Vec<String> {
-    text.split(|letter: char| letter == ',' || letter.is_whitespace())
-        .filter(|scope| !scope.is_empty())
-        .map(String::from)
-        .collect()
-}
-
-/// `{"posts": ["read"]}` is the scope `posts:read`.
-fn from_json(json: Json) -> Option<Vec<String>> {
-    match json {
-        Json::Null => Some(Vec::new()),
-        Json::String(text) => Some(split(&text)),
-        Json::Object(resources) => {
-            let mut scopes = Vec::new();
-            for (resource, actions) in resources {
-                let actions: Vec<String> = serde_json::from_value(actions).ok()?;
-                scopes.extend(actions.iter().map(|action| format!("{resource}:{action}")));
-            }
-            Some(scopes)
-        }
-        list => serde_json::from_value(list).ok(),
+fn groups(row: &Row, column: &str) -> Result<Vec<String>> {
+    if let Some(Value::List(groups)) = row.get(column) {
+        return Ok(groups.iter().filter(|group| !group.is_empty()).cloned().collect());
     }
+    let text = row.optional_text(column)?.unwrap_or_default();
+    Ok(match serde_json::from_str(&text) {
+        Ok(json @ (Json::Array(_) | Json::Null)) => lists::groups(&json),
+        _ => lists::split_groups(&text),
+    })
 }

@@ -1,11 +1,14 @@
-//! Credentials in another app's tables.
+//! Credentials of another app: in its tables, behind its URL, or signed by an issuer.
 
 mod columns;
 mod commands;
 mod database;
 mod formats;
 mod gate;
+mod issuer;
+mod names;
 mod recipes;
+mod url;
 mod written_by_apps;
 
 use sha2::{Digest, Sha256};
@@ -74,6 +77,45 @@ fn serve_checked(site: &Site) -> Sidecar {
     let is_expected = |line: &str| line.contains("is valid") || line.contains("raw credentials");
     assert!(checked.success && checked.stderr.lines().all(is_expected), "{checked:?}");
     site.serve()
+}
+
+/// A site with no built-in store and no database.
+fn without_database(sources: &str) -> Site {
+    Site::new(Db::Sqlite, &config(sources)).unset("ADMIN_AUTH_DATABASE_URL")
+}
+
+/// The message for a config that is refused. Nothing is contacted.
+#[track_caller]
+fn config_error(sources: &str) -> String {
+    admin_auth::Config::from_toml(sources, |_| None).expect_err(sources).to_string()
+}
+
+/// The Python that has the packages of `tests/requirements.txt`.
+fn python() -> std::process::Command {
+    let mut python = std::process::Command::new(std::env::var("ADMIN_AUTH_TEST_PYTHON").expect("run scripts/test"));
+    python.env("PYTHONDONTWRITEBYTECODE", "1");
+    python
+}
+
+/// Starts a program, and waits until it answers on this address.
+fn start_server(command: &mut std::process::Command, address: &str) -> Process {
+    let process = Process::start(command);
+    wait_until("the app to answer", || {
+        assert_eq!(process.exit_status(), None);
+        Request::new(address, "GET", "/").try_send().is_ok()
+    });
+    process
+}
+
+/// Each recipe in this folder is named in its tests and on its page, and says whether it was run.
+fn assert_recipes_are_covered(kind: &str, tests: &str) {
+    let docs = std::fs::read_to_string(project_file(&format!("docs/{kind}-sources.md"))).unwrap();
+    for file in std::fs::read_dir(project_file(&format!("config/recipes/{kind}"))).unwrap() {
+        let name = format!("{kind}/{}", file.unwrap().path().file_stem().unwrap().to_str().unwrap());
+        assert!(tests.contains(&format!("\"{name}\"")), "{name} has no test");
+        assert!(docs.contains(&format!("/{name}.toml")), "{name} is not in the docs");
+        assert!(["# Run against", "# Not run against"].iter().any(|words| recipe(&name).contains(words)), "{name}");
+    }
 }
 
 fn sha256(text: impl AsRef<[u8]>) -> String {

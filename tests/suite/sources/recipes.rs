@@ -40,7 +40,11 @@ fn every_recipe_is_tested_and_listed_in_the_docs() {
     let tests = [include_str!("recipes.rs"), include_str!("written_by_apps.rs")].concat();
     let docs = std::fs::read_to_string(project_file("docs/sources.md")).unwrap();
     for file in std::fs::read_dir(project_file("config/recipes")).unwrap() {
-        let name = file.unwrap().path().file_stem().unwrap().to_str().unwrap().to_owned();
+        let path = file.unwrap().path();
+        if path.is_dir() {
+            continue;
+        }
+        let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
         assert!(tests.contains(&format!("recipe(\"{name}\")")), "{name} has no test");
         assert!(docs.contains(&format!("/{name}.toml")), "{name} is not in the docs");
     }
