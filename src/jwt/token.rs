@@ -131,9 +131,14 @@ pub(crate) fn has_jwt_form(value: &[u8]) -> bool {
 
 /// The `iss` of a JWT, whatever else is wrong with it. It says whose business the token is, and proves nothing.
 pub(crate) fn claimed_issuer(token: &[u8]) -> Option<String> {
+    /// The other claims are skipped, since this runs for every request that passes a source by.
+    #[derive(Deserialize)]
+    struct Claims {
+        iss: String,
+    }
     let claims = token.split(|&byte| byte == b'.').nth(1)?;
-    let claims: Value = serde_json::from_slice(&URL_SAFE_NO_PAD_INDIFFERENT.decode(claims).ok()?).ok()?;
-    claims.get("iss")?.as_str().map(String::from)
+    let claims: Claims = serde_json::from_slice(&URL_SAFE_NO_PAD_INDIFFERENT.decode(claims).ok()?).ok()?;
+    Some(claims.iss)
 }
 
 fn decode_json<T: DeserializeOwned>(part: &str) -> Result<T, Invalid> {

@@ -39,6 +39,12 @@ fn the_example_is_valid_with_everything_switched_on() {
     let site = site(&switched_on()).env("SHOP_DATABASE_URL", &app.url).env("SIGN_IN_KEY", &"k".repeat(32));
     write(&site, "jwt.pem", read("tests/fixtures/upstream/throwaway-test-key-1.pem"));
     write(&site, "shop-secret.txt", "secret\n");
+    let explained = site.cli(&["explain", "GET", "https://app.example.com/assets/a.css"]);
+    assert!(explained.success, "{explained:?}");
+
+    // `check` would contact the hosts of these sources.
+    let is_local = |table: &&str| !table.contains("\nurl = \"http://wiki") && !table.contains("\nissuer = ");
+    site.configure(switched_on().split("\n\n").filter(is_local).collect::<Vec<_>>().join("\n\n"));
     let checked = site.cli(&["check"]);
     assert!(checked.success && !checked.stderr.contains("warning"), "{checked:?}");
 }

@@ -11,7 +11,7 @@ fn passes(name: &str, (header, line): (&str, &str), answer: Value, role: &str) -
         true => format!("url = 'http://{}/'\n", app.stub.address),
         false => format!("{line}\n"),
     };
-    admin_auth::Config::from_toml(&recipe(name), |_| Some("set".into())).unwrap();
+    admin_auth::Config::from_toml(&recipe(name), |name| (name == "SUPABASE_KEY").then(|| "key".into())).unwrap();
     let site = without_database(&recipe(name).lines().map(on_loopback).collect::<String>()).env("SUPABASE_KEY", "key");
     let reply = site.serve().verify().header(header, line).send();
     assert_eq!(reply.allows(ANN).header("x-admin-role"), role, "{name}");
