@@ -3,35 +3,35 @@
 use bytes::Bytes;
 use http::HeaderValue;
 
-/// Ends each value. No header value can hold it.
-const END: u8 = b'\n';
-
-pub(crate) struct PackedValues(Box<[u8]>);
+/// Each value follows its length.
+pub(crate) struct PackedValues(Bytes);
 
 impl PackedValues {
     /// A value that no header could hold is left empty.
     pub fn new(values: impl IntoIterator<Item = String>) -> Self {
         let mut block = Vec::new();
         for value in values {
-            if HeaderValue::from_bytes(value.as_bytes()).is_ok() {
-                block.extend(value.bytes());
-            }
-            block.push(END);
+            let value = if HeaderValue::from_bytes(value.as_bytes()).is_ok() { value.as_bytes() } else { b"" };
+            block.extend((value.len() as u32).to_ne_bytes());
+            block.extend(value);
         }
-        Self(block.into())
+        Self(block.into_boxed_slice().into())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
-        self.0.split_inclusive(|&byte| byte == END).map(|value| value.strip_suffix(&[END]).unwrap_or(value))
+        let mut rest = &self.0[..];
+        std::iter::from_fn(move || {
+            let (length, after) = rest.split_first_chunk()?;
+            let (value, after) = after.split_at_checked(u32::from_ne_bytes(*length) as usize)?;
+            rest = after;
+            Some(value)
+        })
     }
 
-    /// The values share one allocation.
+    /// They point into the block, so nothing is allocated or copied.
     pub fn header_values(&self) -> impl Iterator<Item = HeaderValue> {
-        let mut rest = Bytes::copy_from_slice(&self.0);
-        self.iter().map(move |value| {
-            let value = rest.split_to(value.len());
-            bytes::Buf::advance(&mut rest, 1);
-            HeaderValue::from_maybe_shared(value).unwrap_or(HeaderValue::from_static(""))
+        self.iter().map(|value| {
+            HeaderValue::from_maybe_shared(self.0.slice_ref(value)).unwrap_or(HeaderValue::from_static(""))
         })
     }
 }

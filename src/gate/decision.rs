@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
 
 use super::options::Options;
@@ -41,7 +42,7 @@ pub(super) struct Extras {
     /// Such as one that clears a dead cookie.
     pub headers: Vec<(HeaderName, HeaderValue)>,
     /// HTML, in the place of a refusal's JSON.
-    pub page: Option<String>,
+    pub page: Option<Bytes>,
 }
 
 /// What a check found out on its way, for the log. Nothing here decides anything.

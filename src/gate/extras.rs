@@ -71,6 +71,10 @@ fn for_refusal(
             && let Some(location) = sign_in_link::for_redirect(request, config, decision.options)
         {
             extras.headers.extend(HeaderValue::try_from(location).map(|location| (header::LOCATION, location)));
+            // These proxies send the browser on, so nobody would see a page.
+            if decision.options.redirect || decision.options.page {
+                return extras;
+            }
         }
     }
     if is_navigation(headers) {

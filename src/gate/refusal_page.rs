@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 use askama::Template;
 use base64::{Engine, engine::general_purpose::STANDARD};
 
+use bytes::Bytes;
+
 use crate::{
     credential::Digest,
     refusal::{Reason, Refusal},
@@ -53,7 +55,7 @@ pub(super) struct Context<'a> {
 }
 
 /// One line of ASCII, which a header can carry.
-pub(super) fn render(refusal: &Refusal, context: &Context<'_>) -> Option<String> {
+pub(super) fn render(refusal: &Refusal, context: &Context<'_>) -> Option<Bytes> {
     let reason = refusal.reason();
     let (heading, explanation) = words_for(reason);
     let another_account_may_help = matches!(
@@ -71,15 +73,19 @@ pub(super) fn render(refusal: &Refusal, context: &Context<'_>) -> Option<String>
         error: reason.message(),
         hint: refusal.hint(),
     };
-    let mut line = String::new();
-    for letter in page.render().ok()?.chars() {
-        match letter {
-            ' '..='~' => line.push(letter),
-            _ if letter.is_control() => line.push(' '),
-            _ => line.push_str(&format!("&#{};", u32::from(letter))),
-        }
+    let mut line = ascii_only(page.render().ok()?).into_bytes();
+    for byte in &mut line {
+        *byte = if byte.is_ascii_control() { b' ' } else { *byte };
     }
-    Some(line)
+    Some(line.into())
+}
+
+fn ascii_only(html: String) -> String {
+    if html.is_ascii() {
+        return html;
+    }
+    let reference = |letter: char| format!("&#{};", u32::from(letter));
+    html.chars().map(|letter| if letter.is_ascii() { letter.to_string() } else { reference(letter) }).collect()
 }
 
 fn words_for(reason: Reason) -> (&'static str, &'static str) {

@@ -7,15 +7,21 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{gate::Decision, portal::SignInCounters, store::Stats, user::AuthMethod};
+use crate::{
+    gate::Decision,
+    portal::SignInCounters,
+    refusal::{Reason, Refusal},
+    store::Stats,
+    user::AuthMethod,
+};
 
 type Labels = [(&'static str, &'static str); 3];
 
 pub(super) struct Metrics {
     registry: Registry,
     decisions: Family<Labels, Counter>,
-    /// The counters for allows, by authentication method, so that the common case hashes no labels.
-    allows: [OnceLock<Counter>; 5],
+    /// The same counters by authentication method and reason, so that a check hashes no labels. Allows come first.
+    by_position: [[OnceLock<Counter>; 16]; 5],
     latency: Histogram,
     pub store: Stats,
     pub sign_ins: SignInCounters,
@@ -34,22 +40,24 @@ impl Metrics {
         registry.register("database_errors", "Failed or timed-out database calls", store.errors.clone());
         let sign_ins = SignInCounters::default();
         registry.register("sign_ins", "Attempts at a password or a code, by outcome", sign_ins.clone());
-        Self { registry, decisions, allows: Default::default(), latency, store, sign_ins }
+        Self { registry, decisions, by_position: Default::default(), latency, store, sign_ins }
     }
 
     pub fn observe(&self, decision: &Decision, took: Duration) {
         self.latency.observe(took.as_secs_f64());
         let method = auth_method(decision);
-        let counter = |reason| {
+        let reason = decision.verdict().err().map(Refusal::reason);
+        let find_counter = || {
             self.decisions.get_or_create_owned(&[
                 ("outcome", outcome(decision)),
-                ("reason", reason),
+                ("reason", reason.map_or("", Reason::message)),
                 ("method", method.as_str()),
             ])
         };
-        match (decision.verdict(), self.allows.get(method as usize)) {
-            (Ok(_), Some(allows)) => allows.get_or_init(|| counter("")).inc(),
-            (verdict, _) => counter(verdict.err().map_or("", |refusal| refusal.reason().message())).inc(),
+        let position = reason.map_or(0, |reason| reason as usize + 1);
+        match self.by_position.get(method as usize).and_then(|counters| counters.get(position)) {
+            Some(counter) => counter.get_or_init(find_counter).inc(),
+            None => find_counter().inc(),
         };
     }
 
