@@ -51,6 +51,10 @@ mod cli;
 mod config;
 mod credential;
 mod error;
+#[cfg(fuzzing)]
+pub mod fuzzing;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzzing;
 mod gate;
 mod http_client;
 mod identity;

@@ -41,7 +41,7 @@ impl Form {
         }
     }
 
-    fn from_query(query: &str) -> Self {
+    pub fn from_query(query: &str) -> Self {
         match query.split_once(RAW_RETURN_TO) {
             Some((before, target)) if before.is_empty() || before.ends_with('&') => {
                 let mut form = Self::parse(before.as_bytes());
@@ -52,7 +52,7 @@ impl Form {
         }
     }
 
-    fn parse(bytes: &[u8]) -> Self {
+    pub fn parse(bytes: &[u8]) -> Self {
         // Postgres cannot hold a NUL.
         let fields = form_urlencoded::parse(bytes).map(|(name, value)| (name.into(), value.replace('\0', "\u{fffd}")));
         Self(fields.collect())

@@ -7,6 +7,8 @@ mod csrf;
 mod double_click;
 mod error;
 mod form;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod guards;
 mod hasher;
 mod key;

@@ -8,7 +8,8 @@ use std::{
 use crate::harness::project_file;
 
 /// From the bottom up. Any other module belongs to the base, below them all.
-const LAYERS: [&str; 9] = ["request", "policy", "store", "identity", "config", "gate", "portal", "server", "cli"];
+const LAYERS: [&str; 10] =
+    ["request", "policy", "store", "identity", "config", "gate", "portal", "server", "cli", "fuzzing"];
 
 /// Such as `["store", "cache"]`.
 type ModulePath = Vec<String>;
