@@ -27,7 +27,7 @@ impl Default for Database {
         Self {
             url: None,
             max_staleness: Duration::from_millis(100),
-            cache_entries: const { NonZeroU32::new(50_000).unwrap() },
+            cache_entries: const { NonZeroU32::new(200_000).unwrap() },
             startup_wait: Duration::from_secs(30),
             audit_retention: None,
         }

@@ -33,7 +33,7 @@ pub(super) fn for_request(
     let Some(identity) = identity else {
         return Ok(wanted.iter().map(|header| (header.name.clone(), anonymous_value(header.field))).collect());
     };
-    let prepared = identity.entry.for_upstream.get_or_init(|| {
+    let prepared = identity.entry.principal.for_upstream.get_or_init(|| {
         let profile = Profile::of(identity, &config.permissions);
         let headers = PackedValues::new(wanted.iter().map(|header| value_of(header.field, &profile)));
         Box::new(ForUpstream { headers, jwts: RecentTokens::default() })

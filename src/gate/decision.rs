@@ -71,7 +71,7 @@ pub struct Grant {
 impl Grant {
     /// Who asked. `None` for an anonymous request on a public route.
     pub fn user(&self) -> Option<&User> {
-        self.identity.as_ref().map(|identity| &identity.entry.record.user)
+        self.identity.as_ref().map(|identity| &identity.entry.principal.user)
     }
 
     /// How they proved it.

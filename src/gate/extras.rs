@@ -82,7 +82,7 @@ fn for_refusal(
         let context = refusal_page::Context {
             status: reply::status(refusal.reason()).as_u16(),
             was_form: request.is_some_and(|request| !matches!(&*request.method, "GET" | "HEAD")),
-            email: decision.log.identity.as_ref().map(|identity| identity.entry.record.user.email.as_str()),
+            email: decision.log.identity.as_ref().map(|identity| identity.entry.principal.user.email.as_str()),
             sign_in: sign_in.as_deref(),
         };
         extras.page = refusal_page::render(refusal, &context);

@@ -23,15 +23,15 @@ static NAMES: LazyLock<[HeaderName; 7]> = LazyLock::new(|| IDENTITY_HEADERS.map(
 static ANONYMOUS: LazyLock<PackedValues> =
     LazyLock::new(|| PackedValues::new(["", "", "", "", "", "", AuthMethod::Anonymous.as_str()].map(String::from)));
 
-/// Works the values out when a cached row first passes, and keeps them with that row.
+/// Works the values out when a principal first passes, and keeps them with it.
 pub(super) fn prepare(grant: &Grant, config: &Config) {
     if let Some(identity) = &grant.identity {
-        identity.entry.headers.get_or_init(|| values_for(identity, &config.permissions));
+        identity.entry.principal.headers.get_or_init(|| values_for(identity, &config.permissions));
     }
 }
 
 fn prepared(grant: &Grant) -> &PackedValues {
-    let of_user = grant.identity.as_ref().and_then(|identity| identity.entry.headers.get());
+    let of_user = grant.identity.as_ref().and_then(|identity| identity.entry.principal.headers.get());
     of_user.unwrap_or_else(|| &ANONYMOUS)
 }
 
@@ -69,8 +69,8 @@ fn is_from_printed_nginx_file(request: &Request<'_>) -> bool {
 
 /// In the order of [`IDENTITY_HEADERS`].
 fn values_for(identity: &Identity, permissions: &Permissions) -> PackedValues {
-    let user = &identity.entry.record.user;
-    let scopes = identity.entry.record.scopes.as_deref();
+    let user = &identity.entry.principal.user;
+    let scopes = identity.entry.principal.scopes.as_deref();
     PackedValues::new([
         encode(&user.email, TEXT),
         encode_list(permissions.usable_scopes(user.into(), scopes)),

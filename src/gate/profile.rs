@@ -3,6 +3,7 @@
 use crate::{
     identity::Identity,
     policy::permissions::Permissions,
+    store::Principal,
     user::{AuthMethod, User},
 };
 
@@ -20,16 +21,15 @@ pub(super) struct Profile<'a> {
 
 impl<'a> Profile<'a> {
     pub fn of(identity: &'a Identity, permissions: &'a Permissions) -> Self {
-        let record = &identity.entry.record;
-        let user = &record.user;
-        let scopes = record.scopes.as_deref();
-        let id = match &record.source {
+        let Principal { user, scopes, source, .. } = &*identity.entry.principal;
+        let scopes = scopes.as_deref();
+        let id = match source {
             Some(source) => format!("{source}:{}", user.id),
             None => user.id.clone(),
         };
         // A name with one of these could be taken for another user's e-mail, or for a user of another source.
         let own_name = user.username.as_ref().filter(|name| !name.is_empty() && !name.contains(['@', ':']));
-        let username = match (own_name, &record.source) {
+        let username = match (own_name, source) {
             (Some(name), _) => name.clone(),
             (None, Some(_)) => id.clone(),
             // Never the part before the `@`, which two people can share.

@@ -10,7 +10,7 @@ use crate::{
     config::{App, Config},
     error::Error,
     identity::Identity,
-    jwt::RecentTokens,
+    jwt::{RecentTokens, Terms},
     refusal::{Reason, Refusal},
     request::{Host, Part, Request, path},
     time::{Now, since_epoch},
@@ -28,25 +28,27 @@ pub(super) fn for_request(
     now: Now,
 ) -> Result<HeaderValue, Refusal> {
     let audience = audience(request, &config.apps)?;
-    if let Some(token) = recent.younger_than(REUSED_FOR, &audience, now.wall) {
+    let early_end = identity.entry.expires_at.filter(|end| *end < now.wall + LIFETIME);
+    let terms = Terms { audience: &audience, early_end };
+    if let Some(token) = recent.younger_than(REUSED_FOR, terms, now.wall) {
         return Ok(token);
     }
-    let token = sign(identity, &audience, config, now).map_err(Refusal::unavailable)?;
-    recent.keep(&token, &audience, now.wall);
+    let token = sign(identity, terms, config, now).map_err(Refusal::unavailable)?;
+    recent.keep(&token, terms, now.wall);
     Ok(token)
 }
 
-fn sign(identity: &Identity, audience: &str, config: &Config, now: Now) -> Result<HeaderValue, Error> {
+fn sign(identity: &Identity, terms: Terms<'_>, config: &Config, now: Now) -> Result<HeaderValue, Error> {
     let key = config.upstream.jwt_keys.first().ok_or_else(|| Error::new("there is no upstream.jwt_key"))?;
     let profile = Profile::of(identity, &config.permissions);
     let issued_at = since_epoch(now.wall).as_secs();
     let mut expires_at = issued_at + LIFETIME.as_secs();
-    if let Some(end_of_credential) = identity.entry.record.expires_at {
+    if let Some(end_of_credential) = terms.early_end {
         expires_at = expires_at.min(since_epoch(end_of_credential).as_secs() + 1);
     }
     key.sign(&json!({
         "iss": config.upstream.jwt_issuer,
-        "aud": audience,
+        "aud": terms.audience,
         "sub": profile.id,
         "email": profile.user.email,
         "name": profile.user.name,

@@ -6,7 +6,7 @@ use super::source::{Backend, Source};
 use crate::{
     jwt::Verification,
     refusal::Refusal,
-    store::{CachedStore, Entry, Question, Record},
+    store::{CachedStore, Entry, Question},
     time::Now,
 };
 
@@ -37,14 +37,14 @@ pub(crate) struct Rejections {
 }
 
 /// Why a row lets nobody in at this moment. It is asked on every request, however long the row has been cached.
-pub(crate) fn why_not_live(record: &Record, now: SystemTime) -> Option<&'static str> {
-    if record.user.disabled {
+pub(crate) fn why_not_live(entry: &Entry, now: SystemTime) -> Option<&'static str> {
+    if entry.principal.user.disabled {
         return Some("the user is disabled");
     }
-    if record.expires_at.is_some_and(|end| end <= now) {
+    if entry.expires_at.is_some_and(|end| end <= now) {
         return Some("the credential has expired");
     }
-    if record.lacks_role {
+    if entry.principal.lacks_role {
         return Some(NO_ROLE);
     }
     None
@@ -106,7 +106,7 @@ impl<'a> Lookup<'a> {
 
     /// Whether the row is live. If not, it notes why.
     fn check_live(&mut self, entry: &Arc<Entry>) -> bool {
-        let Some(reason) = why_not_live(&entry.record, self.now.wall) else { return true };
+        let Some(reason) = why_not_live(entry, self.now.wall) else { return true };
         self.rejections.reason = Some(reason);
         self.rejections.holder = Some(entry.clone());
         self.found_without_role |= reason == NO_ROLE;

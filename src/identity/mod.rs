@@ -32,12 +32,12 @@ pub(crate) struct Identity {
 
 impl Identity {
     pub fn as_caller(&self) -> Caller<'_> {
-        let record = &self.entry.record;
+        let principal = &self.entry.principal;
         Caller {
             credential: self.credential,
-            member: (&record.user).into(),
-            scopes: record.scopes.as_deref(),
-            limits: record.limits.as_deref(),
+            member: (&principal.user).into(),
+            scopes: principal.scopes.as_deref(),
+            limits: self.entry.limits.as_deref(),
         }
     }
 }

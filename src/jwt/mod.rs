@@ -12,7 +12,7 @@ pub(crate) use self::{
     discovery::Discovery,
     key_set::{KeySet, KeySetSettings},
     location::KeyLocation,
-    signer::{RecentTokens, SigningKey},
+    signer::{RecentTokens, SigningKey, Terms},
     token::{Expected, Invalid, Jwt, claimed_issuer, has_jwt_form},
     verifier::{Verification, Verifier},
 };

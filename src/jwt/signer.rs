@@ -58,34 +58,50 @@ impl SigningKey {
     }
 }
 
-/// The tokens that were last signed for one credential. Signing costs as much as many checks.
+/// The tokens that were last signed for one principal. Signing costs as much as many checks.
 #[derive(Default)]
 pub(crate) struct RecentTokens(Mutex<Vec<Recent>>);
 
+/// What can differ between two tokens for one principal, apart from when they were signed.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    pub audience: &'a str,
+    /// When the credential ends, if that is before the token would.
+    pub early_end: Option<SystemTime>,
+}
+
 struct Recent {
     audience: Box<str>,
+    early_end: Option<SystemTime>,
     signed_at: SystemTime,
     token: HeaderValue,
 }
 
+impl Recent {
+    fn has(&self, terms: Terms<'_>) -> bool {
+        *self.audience == *terms.audience && self.early_end == terms.early_end
+    }
+}
+
 /// A client may be able to make up hosts, and so audiences.
-const MAX_AUDIENCES: usize = 8;
+const MAX_RECENT: usize = 8;
 
 impl RecentTokens {
-    pub fn younger_than(&self, age: Duration, audience: &str, now: SystemTime) -> Option<HeaderValue> {
+    pub fn younger_than(&self, age: Duration, terms: Terms<'_>, now: SystemTime) -> Option<HeaderValue> {
         let all = self.0.lock();
-        let recent = all.iter().find(|recent| *recent.audience == *audience)?;
+        let recent = all.iter().find(|recent| recent.has(terms))?;
         let is_young = now.duration_since(recent.signed_at).is_ok_and(|elapsed| elapsed < age);
         is_young.then(|| recent.token.clone())
     }
 
-    pub fn keep(&self, token: &HeaderValue, audience: &str, now: SystemTime) {
+    pub fn keep(&self, token: &HeaderValue, terms: Terms<'_>, now: SystemTime) {
         let mut all = self.0.lock();
-        all.retain(|recent| *recent.audience != *audience);
-        if all.len() == MAX_AUDIENCES {
+        all.retain(|recent| !recent.has(terms));
+        if all.len() == MAX_RECENT {
             all.remove(0);
         }
         all.reserve_exact(1);
-        all.push(Recent { audience: audience.into(), signed_at: now, token: token.clone() });
+        let Terms { audience, early_end } = terms;
+        all.push(Recent { audience: audience.into(), early_end, signed_at: now, token: token.clone() });
     }
 }

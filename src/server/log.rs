@@ -79,8 +79,8 @@ impl Log {
         let request = Request::read(parts, config.server.proxy_headers).ok();
         let log = &decision.log;
         let (holder, rejection) = match &log.identity {
-            Some(identity) => (Some(&identity.entry.record), None),
-            None => (log.rejections.holder.as_ref().map(|entry| &entry.record), log.rejections.reason),
+            Some(identity) => (Some(&identity.entry), None),
+            None => (log.rejections.holder.as_ref(), log.rejections.reason),
         };
         let cause = refusal.and_then(|refusal| refusal.cause.as_ref()).map(ToString::to_string);
         tracing::info!(
@@ -89,8 +89,8 @@ impl Log {
             detail = cause.as_deref().or(refusal.and_then(Refusal::hint)).or(rejection),
             rule = refusal.and_then(|refusal| refusal.rule).or(log.first_rule),
             auth = auth_method(decision).as_str(),
-            user = holder.map(|record| record.user.email.as_str()),
-            credential = holder.map(|record| record.credential.as_str()).filter(|id| !id.is_empty()),
+            user = holder.map(|entry| entry.principal.user.email.as_str()),
+            credential = holder.map(|entry| entry.credential.as_str()).filter(|id| !id.is_empty()),
             client = %client::address(&parts.headers, peer, &config.server.trusted_proxies),
             method = request.as_ref().map(|request| request.method.get(..24).unwrap_or(&request.method)),
             host = request.as_ref().and_then(|request| Some(&*request.host.as_ref()?.name)),

@@ -15,7 +15,8 @@ use tokio::sync::Notify;
 
 use super::{
     entry::Entry,
-    record::{Question, Record},
+    record::{Key, Kind, Record},
+    rows::{Rows, count_hit},
     settings::CacheSettings,
 };
 use crate::{credential::Digest, error::Result};
@@ -24,30 +25,12 @@ use crate::{credential::Digest, error::Result};
 const MAX_AGE: Duration = Duration::from_secs(5 * 60);
 /// Misses are kept apart, so that a flood of them evicts no row.
 const MAX_MISSES: usize = 1024;
-const MAX_SCOPE_LISTS: usize = 256;
 
 #[derive(Clone, Default)]
 pub(crate) struct Stats {
     pub hits: Counter,
     pub misses: Counter,
     pub errors: Counter,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Key {
-    Session(Digest),
-    Token(Digest),
-    Email(Digest),
-}
-
-impl Key {
-    pub fn of(question: Question<'_>) -> Self {
-        match question {
-            Question::Session(value) => Self::Session(Digest::of(value)),
-            Question::Token(value) => Self::Token(Digest::of(value)),
-            Question::Email(email) => Self::Email(Digest::of(email)),
-        }
-    }
 }
 
 /// What the cache knows about a key.
@@ -59,51 +42,16 @@ pub(super) enum Cached {
     Unknown,
 }
 
-struct Slot {
-    entry: Arc<Entry>,
-    asked_at: Instant,
-    /// Whether a later change to the row is sure to evict it.
-    watched: bool,
-}
-
-#[derive(Default)]
 struct State {
-    rows: HashMap<Key, Slot>,
+    rows: Rows,
     misses: HashMap<Key, Instant>,
-    /// When the last poll was sent. Every watched slot was current at that moment.
+    /// When the last poll was sent. Every watched entry was current at that moment.
     confirmed_at: Option<Instant>,
     /// Counts evictions. A row read across one may be the very row that it was meant for.
     generation: u64,
-    scope_lists: HashSet<Arc<[String]>>,
 }
 
 impl State {
-    /// Most tokens have one of a few lists. One copy of each stays in the CPU's cache.
-    fn share_scopes(&mut self, record: &mut Record) {
-        let Some(scopes) = &mut record.scopes else { return };
-        if let Some(shared) = self.scope_lists.get(scopes) {
-            *scopes = shared.clone();
-        } else if self.scope_lists.len() < MAX_SCOPE_LISTS {
-            self.scope_lists.insert(scopes.clone());
-        }
-    }
-
-    /// The map's order is as good as random.
-    fn evict_one_eighth(&mut self) {
-        let evicted: Vec<Key> = self.rows.keys().step_by(8).copied().collect();
-        for key in evicted {
-            self.rows.remove(&key);
-        }
-    }
-
-    fn keep_row(&mut self, key: Key, slot: Slot, capacity: usize) {
-        if self.rows.len() >= capacity && !self.rows.contains_key(&key) {
-            self.evict_one_eighth();
-        }
-        self.rows.insert(key, slot);
-        self.misses.remove(&key);
-    }
-
     fn keep_miss(&mut self, key: Key, asked_at: Instant) {
         if self.misses.len() >= MAX_MISSES {
             self.misses.clear();
@@ -121,7 +69,6 @@ pub(super) enum Changes {
 
 pub(super) struct Cache {
     pub staleness: Duration,
-    capacity: usize,
     /// With an idle time-out, a session is read again this often, to learn of its uses on other replicas.
     max_session_age: Option<Duration>,
     state: RwLock<State>,
@@ -136,9 +83,13 @@ impl Cache {
     pub fn new(settings: CacheSettings, max_session_age: Option<Duration>, stats: Stats) -> Self {
         Self {
             staleness: settings.max_staleness,
-            capacity: settings.max_entries,
             max_session_age,
-            state: RwLock::default(),
+            state: RwLock::new(State {
+                rows: Rows::new(settings.max_entries),
+                misses: HashMap::default(),
+                confirmed_at: None,
+                generation: 0,
+            }),
             queues: Mutex::default(),
             in_use: AtomicBool::new(false),
             used: Notify::new(),
@@ -154,17 +105,20 @@ impl Cache {
         }
         let is_fresh = |asked_at: Instant| asked_at + self.staleness >= arrival;
         let state = self.state.read();
-        if let Some(slot) = state.rows.get(key) {
-            if let (Some(max_age), Key::Session(_)) = (self.max_session_age, key)
-                && arrival >= slot.asked_at + max_age
-            {
+        if let Some(entry) = state.rows.get(key) {
+            let asked_at = entry.state.asked_at;
+            if entry.principal.is_outdated.load(Relaxed) {
+                return Cached::Unknown;
+            }
+            if key.kind == Kind::Session && self.max_session_age.is_some_and(|max_age| arrival >= asked_at + max_age) {
                 return Cached::Unknown;
             }
             let is_confirmed =
-                slot.watched && state.confirmed_at.is_some_and(is_fresh) && arrival < slot.asked_at + MAX_AGE;
-            if is_confirmed || is_fresh(slot.asked_at) {
+                entry.state.is_watched && state.confirmed_at.is_some_and(is_fresh) && arrival < asked_at + MAX_AGE;
+            if is_confirmed || is_fresh(asked_at) {
                 self.stats.hits.inc();
-                return Cached::Found(slot.entry.clone());
+                count_hit(entry);
+                return Cached::Found(entry.clone());
             }
         } else if state.misses.get(key).copied().is_some_and(is_fresh) {
             self.stats.hits.inc();
@@ -173,9 +127,11 @@ impl Cache {
         Cached::Unknown
     }
 
-    /// The last row that was found for this key, however old. It must let nobody in.
-    pub fn last_known(&self, key: &Key) -> Option<Arc<Entry>> {
-        self.state.read().rows.get(key).map(|slot| slot.entry.clone())
+    /// Looks at the last row that was found for this key, however old. It must let nobody in.
+    ///
+    /// The row is not replaced until `look` returns.
+    pub fn with_last_known<T>(&self, key: &Key, look: impl FnOnce(Option<&Arc<Entry>>) -> T) -> T {
+        look(self.state.read().rows.get(key))
     }
 
     /// Asks the database, unless a request ahead in the queue for this key brings a fresh answer.
@@ -198,15 +154,13 @@ impl Cache {
         let found = ask.await?;
 
         let mut state = self.state.write();
-        let Some(mut record) = found else {
+        let Some(record) = found else {
             state.keep_miss(key, asked_at);
             return Ok(None);
         };
-        state.share_scopes(&mut record);
-        let entry = Entry::new(record);
-        let watched = state.generation == generation;
-        state.keep_row(key, Slot { entry: entry.clone(), asked_at, watched }, self.capacity);
-        Ok(Some(entry))
+        state.misses.remove(&key);
+        let is_watched = state.generation == generation;
+        Ok(Some(state.rows.insert(key, record, asked_at, is_watched)))
     }
 
     /// Waits until there has been a look-up since the last call.
@@ -222,11 +176,12 @@ impl Cache {
         match changes {
             Changes::These { users, digests } if users.is_empty() && digests.is_empty() => return,
             Changes::These { users, digests } => {
-                for key in digests.into_iter().flat_map(|digest| [Key::Session(digest), Key::Token(digest)]) {
-                    state.rows.remove(&key);
+                for digest in digests {
+                    state.rows.remove(&Key { kind: Kind::Session, digest });
+                    state.rows.remove(&Key { kind: Kind::Token, digest });
                 }
-                if !users.is_empty() {
-                    state.rows.retain(|_, slot| !users.contains(&slot.entry.record.user.id));
+                for user in users {
+                    state.rows.outdate_user(&user);
                 }
             }
             Changes::Anything => state.rows.clear(),
@@ -274,7 +229,7 @@ mod tests {
     async fn loaded(meanwhile: impl FnOnce(&Cache)) -> (Cache, Key) {
         let (cache, key) = (
             Cache::new(CacheSettings { max_staleness: SECOND, max_entries: 10 }, None, Stats::default()),
-            Key::Token(Digest::of("token")),
+            Key { kind: Kind::Token, digest: Digest::of("token") },
         );
         let ask = async {
             meanwhile(&cache);

@@ -1,19 +1,19 @@
 //! The one path by which any store or source is asked: cache, query, deadline, last use.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::SystemTime};
 
 use tokio::time::{sleep, timeout, timeout_at};
 
 use super::{
     builtin::{self, Builtin},
-    cache::{Cache, Cached, Key, Stats},
+    cache::{Cache, Cached, Stats},
     entry::Entry,
     interface::{Store, Token, TokenUse},
-    record::{Question, Record},
+    record::{self, Key, Question, Record},
     session_tracker::SessionTracker,
     settings::{CacheSettings, DEADLINE},
     source::{Familiarity, SqlSource, UrlSource},
-    usage::{Selection, Target, Usage, Use, Written},
+    usage::{Selection, Usage, Use},
 };
 use crate::{
     error::{Error, Kind, Result},
@@ -78,7 +78,9 @@ impl CachedStore {
     fn new(backend: Backend, sessions: Option<SessionTracker>, settings: CacheSettings, stats: &Stats) -> Self {
         let cache =
             Arc::new(Cache::new(settings, sessions.as_ref().and_then(SessionTracker::max_cached), stats.clone()));
-        let usage = Usage::new(sessions.as_ref().and_then(SessionTracker::write_interval));
+        let has_raw_credentials = matches!(&backend, Backend::Sql(source) if source.recipe.format.is_raw());
+        let write_interval = sessions.as_ref().and_then(SessionTracker::write_interval);
+        let usage = Usage::new(cache.clone(), write_interval, !has_raw_credentials);
         let shared = Arc::new(Shared { backend, cache, usage, sessions, writing: Default::default() });
         Self { tasks: vec![Task::spawn(shared.clone().keep_writing_uses())], shared }
     }
@@ -92,7 +94,7 @@ impl CachedStore {
             // Boxed, so that a check that hits the cache has a small future.
             Cached::Unknown => Box::pin(self.shared.load(key, question, now)).await?,
         };
-        Ok(entry.map(|entry| Found { entry, shared: &self.shared, key, question }))
+        Ok(entry.map(|entry| Found { entry, shared: &self.shared, question }))
     }
 
     /// Writes every last-use time that is still in memory.
@@ -105,33 +107,22 @@ impl CachedStore {
 pub(crate) struct Found<'a> {
     pub entry: Arc<Entry>,
     shared: &'a Shared,
-    key: Key,
     question: Question<'a>,
 }
 
 impl Found<'_> {
     /// Notes that the credential was used. The store is told later, off the request's path.
     pub fn note_use(&self, now: Now) {
-        let Self { entry, shared, key, question } = self;
+        let Self { entry, shared, question } = self;
         match (&shared.backend, question) {
-            (Backend::Store(_), Question::Token(_)) => {
-                shared.usage.note(*key, entry, now, |_| Some(Target::Token(entry.record.credential.clone())));
-            }
+            (Backend::Store(_), Question::Token(_)) => shared.usage.note(entry, now, || None),
             (Backend::Store(_), Question::Session(_)) if shared.sessions.is_some() => {
-                let (Key::Session(digest) | Key::Token(digest) | Key::Email(digest)) = key;
-                shared.usage.note(*key, entry, now, |_| Some(Target::Session(digest.to_string())));
+                shared.usage.note(entry, now, || None);
             }
             (Backend::Sql(source), Question::Session(value) | Question::Token(value))
                 if source.recipe.touch.is_some() =>
             {
-                let format = &source.recipe.format;
-                shared.usage.note(*key, entry, now, |written| {
-                    // A raw credential does not wait in memory for its turn.
-                    if format.is_raw() && written == Written::Later {
-                        return None;
-                    }
-                    format.bind(value).ok().map(Target::Row)
-                });
+                shared.usage.note(entry, now, || source.recipe.format.bind(value).ok().map(Box::new));
             }
             _ => {}
         }
@@ -162,7 +153,7 @@ impl Shared {
     }
 
     async fn ask(&self, key: Key, question: Question<'_>) -> Result<Option<Record>> {
-        let (Key::Session(digest) | Key::Token(digest) | Key::Email(digest)) = key;
+        let digest = key.digest;
         let record = match (&self.backend, question) {
             (Backend::Sql(source), question) => source.find(question).await?.record(&source.recipe.name),
             (Backend::Url(source), question) => source.find(question, self.familiarity(&key)).await?,
@@ -180,10 +171,10 @@ impl Shared {
     }
 
     fn familiarity(&self, key: &Key) -> Familiarity {
-        match self.cache.last_known(key) {
-            Some(entry) if !entry.record.lacks_role => Familiarity::Known,
+        self.cache.with_last_known(key, |entry| match entry {
+            Some(entry) if !entry.principal.lacks_role => Familiarity::Known,
             _ => Familiarity::New,
-        }
+        })
     }
 
     async fn keep_writing_uses(self: Arc<Self>) {
@@ -199,21 +190,23 @@ impl Shared {
     /// What cannot be written is kept for the next time, and the error is logged.
     async fn write_uses(&self, selection: Selection) -> Result<()> {
         let _alone = self.writing.lock().await;
-        let mut uses = self.usage.take(selection);
+        let mut uses = in_order_of_rows(self.usage.take(selection)).await.into_iter();
         let mut failure = None;
-        while !uses.is_empty() {
-            let mut batch = uses.split_off(uses.len().saturating_sub(BATCH));
-            let error = match timeout(DEADLINE * 4, self.write_batch(&batch)).await {
-                Ok(Ok(())) => continue,
-                Ok(Err(error)) => error,
-                Err(_) => Error::of_kind(Kind::Unreachable, "no answer in time"),
-            };
-            // Any other fault may lie with one row, which must not hold up the other batches.
-            if error.kind == Kind::Unreachable {
-                batch.append(&mut uses);
+        while uses.len() > 0 {
+            let batch: Vec<_> = uses.by_ref().take(BATCH).collect();
+            let times: Vec<_> = batch.iter().map(|used| self.usage.time_of(used)).collect();
+            let written = timeout(DEADLINE * 4, self.write_batch(&batch, &times)).await;
+            match written.unwrap_or_else(|_| Err(Error::of_kind(Kind::Unreachable, "no answer in time"))) {
+                Ok(()) => batch.into_iter().zip(times).for_each(|(used, time)| self.usage.mark_written(used, time)),
+                Err(error) => {
+                    self.usage.put_back(batch);
+                    // Any other fault may lie with one row, which must not hold up the other batches.
+                    if error.kind == Kind::Unreachable {
+                        self.usage.put_back(uses.by_ref());
+                    }
+                    failure = Some(error);
+                }
             }
-            self.usage.put_back(batch);
-            failure = Some(error);
         }
         let Some(error) = failure else { return Ok(()) };
         let error = self.count_failure(error);
@@ -221,15 +214,15 @@ impl Shared {
         Err(error)
     }
 
-    async fn write_batch(&self, uses: &[Use]) -> Result<()> {
+    async fn write_batch(&self, uses: &[Use], times: &[SystemTime]) -> Result<()> {
         let mut tokens = Vec::new();
         let mut sessions = Vec::new();
         let mut rows = Vec::new();
-        for used in uses {
-            match &used.target {
-                Target::Token(id) => tokens.push(TokenUse { id: id.clone(), at: used.at() }),
-                Target::Session(id) => sessions.push((id.clone(), used.at())),
-                Target::Row(bound) => rows.push(bound),
+        for (Use { entry, row }, &at) in uses.iter().zip(times) {
+            match (row, entry.state.key) {
+                (Some(row), _) => rows.push(&**row),
+                (None, Some(Key { kind: record::Kind::Session, digest })) => sessions.push((digest.to_string(), at)),
+                (None, _) => tokens.push(TokenUse { id: entry.credential.to_string(), at }),
             }
         }
         if let Some(tracker) = &self.sessions
@@ -244,4 +237,18 @@ impl Shared {
             Backend::Url(_) => Ok(()),
         }
     }
+}
+
+/// Tokens with neighbouring ids lie on one page of the database, so a batch of those costs a few pages and not one each.
+async fn in_order_of_rows(mut uses: Vec<Use>) -> Vec<Use> {
+    if uses.len() <= BATCH {
+        return uses;
+    }
+    // A million take longer to sort than `max_staleness`, which checks must not wait for.
+    let sorted = tokio::task::spawn_blocking(move || {
+        uses.sort_by_cached_key(|used| used.entry.credential.parse::<u32>().unwrap_or_default());
+        uses
+    });
+    // It fails only when the runtime is shutting down.
+    sorted.await.unwrap_or_default()
 }

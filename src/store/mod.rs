@@ -10,7 +10,9 @@ pub(crate) mod db;
 mod entry;
 mod interface;
 pub(crate) mod mapping;
+mod principals;
 mod record;
+mod rows;
 mod session_tracker;
 mod settings;
 pub(crate) mod source;
@@ -22,7 +24,7 @@ use self::user_row::read_user;
 pub(crate) use self::{
     cache::Stats,
     cached_store::CachedStore,
-    entry::{Entry, ForUpstream},
+    entry::{Entry, ForUpstream, Principal},
     record::{Question, Record},
     session_tracker::SessionTracker,
     settings::{CacheSettings, DEADLINE},

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use crate::{policy::limits::TokenLimits, user::User};
+use crate::{credential::Digest, policy::limits::TokenLimits, user::User};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Question<'a> {
@@ -12,6 +12,30 @@ pub(crate) enum Question<'a> {
     Token(&'a [u8]),
     /// Who has this address, given in ASCII lower case?
     Email(&'a str),
+}
+
+/// A question in the form that a cache may keep: without the credential.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Key {
+    pub kind: Kind,
+    pub digest: Digest,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Kind {
+    Session,
+    Token,
+    Email,
+}
+
+impl Key {
+    pub fn of(question: Question<'_>) -> Self {
+        match question {
+            Question::Session(value) => Self { kind: Kind::Session, digest: Digest::of(value) },
+            Question::Token(value) => Self { kind: Kind::Token, digest: Digest::of(value) },
+            Question::Email(email) => Self { kind: Kind::Email, digest: Digest::of(email) },
+        }
+    }
 }
 
 /// A credential and its user, as they are stored. It may have expired, and the user may be disabled.

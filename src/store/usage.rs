@@ -1,63 +1,64 @@
 //! Last-use times, gathered in memory so that they can be written in batches.
+//!
+//! A use after a pause is written at once. The uses that follow it wait for a sweep, which writes the latest of each
+//! credential. A credential is in at most one queue, so one that is used all the time costs a request no lock.
 
 use std::{
-    sync::{Arc, atomic::Ordering::SeqCst},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst},
+    },
     time::{Duration, Instant, SystemTime},
 };
 
-use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::{cache::Key, entry::Entry, source::Bound};
+use super::{cache::Cache, entry::Entry, source::Bound};
 use crate::time::{Now, since_epoch};
 
-/// A credential's first use is written at once, and later ones at most this often, unless an idle time-out needs more.
+/// The time between two sweeps, unless an idle time-out needs more of them.
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(45);
 
-/// How its store names a credential.
-pub(super) enum Target {
-    Token(String),
-    Session(String),
-    Row(Bound),
-}
-
-pub(super) struct Use {
-    key: Key,
-    pub target: Target,
-    entry: Arc<Entry>,
-}
-
-impl Use {
-    pub fn at(&self) -> SystemTime {
-        SystemTime::UNIX_EPOCH + Duration::from_millis(self.entry.last_use.millis.load(SeqCst))
-    }
-}
-
-/// What is known of one credential's uses.
+/// What an entry knows of its own uses.
 #[derive(Default)]
-struct Mark {
-    unwritten: Option<Use>,
-    written_at: Option<Instant>,
+pub(super) struct LastUse {
+    /// Milliseconds since 1970.
+    used_at: AtomicU64,
+    /// Seconds since 1970.
+    written_at: AtomicU32,
+    /// Set from when the credential joins a queue until its use has been written.
+    is_queued: AtomicBool,
 }
 
-impl Mark {
-    fn take(&mut self) -> Option<Use> {
-        let unwritten = self.unwritten.take()?;
-        unwritten.entry.last_use.is_queued.store(false, SeqCst);
-        Some(unwritten)
+impl LastUse {
+    pub fn copy(&self) -> Self {
+        Self {
+            used_at: self.used_at.load(SeqCst).into(),
+            written_at: self.written_at.load(SeqCst).into(),
+            is_queued: self.is_queued.load(SeqCst).into(),
+        }
     }
 
-    fn is_due(&self, now: Instant, interval: Duration) -> bool {
-        self.written_at.is_none_or(|written_at| written_at + interval <= now)
+    fn used_at(&self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self.used_at.load(SeqCst))
+    }
+
+    fn was_written_within(&self, interval: Duration, now: SystemTime) -> bool {
+        since_epoch(now).abs_diff(Duration::from_secs(self.written_at.load(SeqCst).into())) < interval
+    }
+
+    fn mark_written(&self, now: SystemTime) {
+        self.written_at.store(since_epoch(now).as_secs() as u32, SeqCst);
+        self.is_queued.store(false, SeqCst);
     }
 }
 
-/// When a use that is noted now will be written.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Written {
-    AtOnce,
-    Later,
+/// A credential whose last use is not written yet.
+pub(super) struct Use {
+    pub entry: Arc<Entry>,
+    /// How a SQL source names the credential. Our own store goes by the entry.
+    pub row: Option<Box<Bound>>,
 }
 
 /// Which of the waiting uses to write.
@@ -67,16 +68,27 @@ pub(super) enum Selection {
     All,
 }
 
+#[derive(Default)]
+struct Queues {
+    at_once: Vec<Use>,
+    later: Vec<Use>,
+    /// `None` while `later` is empty.
+    next_sweep: Option<Instant>,
+}
+
 pub(super) struct Usage {
+    cache: Arc<Cache>,
     interval: Duration,
-    marks: Mutex<HashMap<Key, Mark>>,
+    /// False where a [`Use`] holds a raw credential, which must not wait in memory for a sweep.
+    may_wait: bool,
+    queues: Mutex<Queues>,
     noted: Notify,
 }
 
 impl Usage {
-    pub fn new(needed_interval: Option<Duration>) -> Self {
+    pub fn new(cache: Arc<Cache>, needed_interval: Option<Duration>, may_wait: bool) -> Self {
         let interval = needed_interval.map_or(DEFAULT_INTERVAL, |needed| needed.min(DEFAULT_INTERVAL));
-        Self { interval, marks: Mutex::default(), noted: Notify::new() }
+        Self { cache, interval, may_wait, queues: Mutex::default(), noted: Notify::new() }
     }
 
     /// How long uses are gathered before those that are due are written.
@@ -84,55 +96,84 @@ impl Usage {
         (self.interval / 2).min(Duration::from_secs(1))
     }
 
-    /// `target` names the credential for its store, or declines to have this use recorded.
-    pub fn note(&self, key: Key, entry: &Arc<Entry>, now: Now, target: impl FnOnce(Written) -> Option<Target>) {
-        entry.last_use.millis.store(since_epoch(now.wall).as_millis() as u64, SeqCst);
-        if entry.last_use.is_queued.load(SeqCst) {
+    /// `row` is called only if the credential has to be queued.
+    pub fn note(&self, entry: &Arc<Entry>, now: Now, row: impl FnOnce() -> Option<Box<Bound>>) {
+        let last_use = &entry.state.last_use;
+        last_use.used_at.store(since_epoch(now.wall).as_millis() as u64, SeqCst);
+        if !last_use.is_queued.load(SeqCst) {
+            self.queue(entry, now, row);
+        }
+    }
+
+    fn queue(&self, entry: &Arc<Entry>, now: Now, row: impl FnOnce() -> Option<Box<Bound>>) {
+        let last_use = &entry.state.last_use;
+        let must_wait = last_use.was_written_within(self.interval, now.wall);
+        if (must_wait && !self.may_wait) || last_use.is_queued.swap(true, SeqCst) {
             return;
         }
-        let mut marks = self.marks.lock();
-        if marks.is_empty() {
+        let used = Use { entry: entry.clone(), row: row() };
+        let mut queues = self.queues.lock();
+        if queues.at_once.is_empty() && queues.later.is_empty() {
             self.noted.notify_one();
         }
-        let mark = marks.entry(key).or_default();
-        // The row may have been read anew since its last use.
-        let target = match mark.take() {
-            Some(earlier) => Some(earlier.target),
-            None if mark.is_due(now.instant, self.interval) => target(Written::AtOnce),
-            None => target(Written::Later),
-        };
-        mark.unwritten = target.map(|target| Use { key, target, entry: entry.clone() });
-        entry.last_use.is_queued.store(mark.unwritten.is_some(), SeqCst);
+        if must_wait {
+            queues.next_sweep.get_or_insert(now.instant + self.interval);
+            queues.later.push(used);
+        } else {
+            queues.at_once.push(used);
+        }
     }
 
     pub async fn until_any(&self) {
-        if self.marks.lock().is_empty() {
+        let is_empty = {
+            let queues = self.queues.lock();
+            queues.at_once.is_empty() && queues.later.is_empty()
+        };
+        if is_empty {
             self.noted.notified().await;
         }
     }
 
+    /// Each use that is taken must come back, through [`Self::mark_written`] or [`Self::put_back`].
     pub fn take(&self, selection: Selection) -> Vec<Use> {
-        let now = Instant::now();
+        let mut queues = self.queues.lock();
         let mut uses = Vec::new();
-        self.marks.lock().retain(|_, mark| {
-            if (selection == Selection::All || mark.is_due(now, self.interval))
-                && let Some(unwritten) = mark.take()
-            {
-                uses.push(unwritten);
-                mark.written_at = Some(now);
-            }
-            !mark.is_due(now, self.interval)
-        });
+        if selection == Selection::All || queues.next_sweep.is_some_and(|sweep| sweep <= Instant::now()) {
+            queues.next_sweep = None;
+            uses = std::mem::take(&mut queues.later);
+        }
+        uses.extend(std::mem::take(&mut queues.at_once));
         uses
     }
 
-    /// Takes back uses that could not be written. A later use of the same credential wins.
-    pub fn put_back(&self, uses: Vec<Use>) {
-        let mut marks = self.marks.lock();
-        for failed in uses {
-            let mark = marks.entry(failed.key).or_default();
-            mark.written_at = None;
-            mark.unwritten.get_or_insert(failed);
+    /// The time to write.
+    pub fn time_of(&self, used: &Use) -> SystemTime {
+        self.with_latest(used, |latest| used.entry.state.last_use.used_at().max(latest.state.last_use.used_at()))
+    }
+
+    /// `written` is the time that the store now has. A use that came after it is queued.
+    pub fn mark_written(&self, used: Use, written: SystemTime) {
+        let now = Now::read();
+        let latest = self.with_latest(&used, |latest| {
+            used.entry.state.last_use.mark_written(now.wall);
+            latest.state.last_use.mark_written(now.wall);
+            latest.clone()
+        });
+        if latest.state.last_use.used_at() > written {
+            self.queue(&latest, now, || used.row);
+        }
+    }
+
+    /// Takes back uses that could not be written.
+    pub fn put_back(&self, uses: impl IntoIterator<Item = Use>) {
+        self.queues.lock().at_once.extend(uses);
+    }
+
+    /// The row may have been read anew since the use was queued. Later uses are then noted in the new entry.
+    fn with_latest<T>(&self, used: &Use, look: impl FnOnce(&Arc<Entry>) -> T) -> T {
+        match &used.entry.state.key {
+            Some(key) => self.cache.with_last_known(key, |latest| look(latest.unwrap_or(&used.entry))),
+            None => look(&used.entry),
         }
     }
 }

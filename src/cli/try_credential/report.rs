@@ -14,7 +14,7 @@ use crate::{
     error::Result,
     identity::why_not_live,
     policy::role,
-    store::{Record, mapping::Mapping},
+    store::{Entry, Principal, mapping::Mapping},
     time::iso,
 };
 
@@ -29,7 +29,7 @@ impl Trial {
     /// `None` if the credential passes.
     pub(super) fn fault(&self) -> Option<&str> {
         match &self.outcome {
-            Outcome::Found(entry) => why_not_live(&entry.record, SystemTime::now()),
+            Outcome::Found(entry) => why_not_live(entry, SystemTime::now()),
             Outcome::Refused(reason) => Some(reason),
         }
     }
@@ -57,7 +57,7 @@ impl Report<'_> {
             if let (Some(mapping), Some(json)) = (mapping, &trial.json) {
                 add_role_entries(mapping, json, &mut lines);
             }
-            self.add_record(&entry.record, &mut lines);
+            self.add_entry(entry, &mut lines);
         }
         for (key, value) in lines.into_iter().filter(|(_, value)| !value.is_empty()) {
             print(format_args!("  {key:<13}{}", show(&value)))?;
@@ -65,14 +65,14 @@ impl Report<'_> {
         Ok(())
     }
 
-    fn add_record(&self, record: &Record, lines: &mut Vec<Line>) {
-        let Record { user, scopes, .. } = record;
-        if record.source.is_none() {
-            lines.push(("credential", record.credential.clone()));
+    fn add_entry(&self, entry: &Entry, lines: &mut Vec<Line>) {
+        let Principal { user, scopes, source, lacks_role, .. } = &*entry.principal;
+        if source.is_none() {
+            lines.push(("credential", entry.credential.to_string()));
         }
         lines.push(("user", format!("{} (id {})", user.email, user.id)));
         lines.push(("name", user.name.clone()));
-        if record.lacks_role {
+        if *lacks_role {
             return;
         }
         let held: Vec<_> = self.config.permissions.held_by(user.into(), scopes.as_deref()).collect();
@@ -80,9 +80,9 @@ impl Report<'_> {
             ("role", role::show(user.role)),
             ("user name", user.username.clone().unwrap_or_default()),
             ("groups", user.groups.join(", ")),
-            ("expires", record.expires_at.map_or("never".into(), iso)),
+            ("expires", entry.expires_at.map_or("never".into(), iso)),
             ("scopes", scopes.as_ref().map_or("not limited".into(), |scopes| format!("[{}]", scopes.join(", ")))),
-            ("limits", record.limits.as_ref().map(ToString::to_string).unwrap_or_default()),
+            ("limits", entry.limits.as_ref().map(ToString::to_string).unwrap_or_default()),
             ("permissions", format!("[{}]", held.join(", "))),
         ]);
     }

@@ -47,6 +47,46 @@ fn the_cache_holds_no_more_rows_than_cache_entries(db: Db) {
     assert!(misses(&sidecar) >= 90);
 }
 
+on_both!(a_full_cache_keeps_the_rows_that_are_used_often);
+fn a_full_cache_keeps_the_rows_that_are_used_often(db: Db) {
+    let site = site(db, &format!("{LONG_STALENESS}\ncache_entries = 40"));
+    let (tokens, sidecar) = (more_tokens(&site, 410), site.serve());
+    let (popular, used_once) = tokens.split_at(10);
+    let mut socket = connect(&sidecar.address).unwrap();
+    let mut ask = |token: &String| _ = sidecar.verify().bearer(token).send_on(&mut socket).unwrap().allows(ANN);
+    // The first poll forgets whatever was read before it, so a change shows when that is over.
+    sidecar.verify().bearer(BOB_TOKEN).send().allows(BOB);
+    site.db.run("UPDATE admin_users SET disabled = true WHERE id = 2");
+    wait_until("the poll", || sidecar.verify().bearer(BOB_TOKEN).send().status == 401);
+    popular.iter().cycle().take(40).for_each(&mut ask);
+
+    let before = misses(&sidecar);
+    for (rare, often) in used_once.iter().zip(popular.iter().cycle()) {
+        ask(rare);
+        ask(often);
+    }
+    assert_eq!(misses(&sidecar) - before, 400);
+}
+
+on_both!(credentials_of_one_user_keep_their_own_scopes_and_end_together);
+fn credentials_of_one_user_keep_their_own_scopes_and_end_together(db: Db) {
+    let site = site(db, LONG_STALENESS);
+    let tokens = more_tokens(&site, 3);
+    site.db.run(r#"UPDATE api_tokens SET scopes = '["admin"]' WHERE id = (SELECT max(id) FROM api_tokens)"#);
+    let sidecar = site.serve();
+    let (_, cookie) = anns(&sidecar);
+    let mut requests: Vec<_> = tokens.iter().map(|token| sidecar.verify().bearer(token)).collect();
+    requests.push(cookie);
+    let told = |name| -> Vec<_> { requests.iter().map(|request| request.send().header(name).to_owned()).collect() };
+    assert_eq!(told("x-admin-auth-method"), ["token", "token", "token", "session"]);
+    let scopes = told("x-token-scopes");
+    assert_eq!((scopes[0] == scopes[1], scopes[1] == scopes[2]), (true, false), "{scopes:?}");
+
+    site.db.run("UPDATE admin_users SET disabled = true WHERE id = 1");
+    wait_until("the poll", || requests[0].send().status == 401);
+    assert!(requests.iter().all(|request| request.send().status == 401));
+}
+
 on_both!(a_miss_is_forgotten_within_max_staleness);
 fn a_miss_is_forgotten_within_max_staleness(db: Db) {
     let site = site(db, CONFIG);
