@@ -6,6 +6,7 @@ use super::{check_sources, output::say, proxy_config};
 use crate::{
     config::Config,
     error::{Result, bail},
+    portal::{check_provider, redirect_uris},
     store::builtin::Builtin,
 };
 
@@ -29,6 +30,13 @@ pub(super) async fn run(config: &Config, file: Option<&Path>) -> Result<()> {
     }
     for source in &config.sources {
         checks.push(check_sources::check(source).await);
+    }
+    for provider in &config.providers {
+        // First, since it is needed to set the provider up.
+        for uri in redirect_uris(config, provider) {
+            say!("provider {:?}: register the redirect URI {uri}", provider.name);
+        }
+        checks.push(check_provider(provider).await);
     }
     let mut errors = Vec::new();
     for checked in checks {

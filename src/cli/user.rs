@@ -30,7 +30,7 @@ pub(super) enum Command {
         #[command(flatten)]
         profile: Profile,
     },
-    /// Print a single-use link that sets a first password, or resets a lost one
+    /// Print a single-use link that gives a user their first way to sign in, or replaces a lost one
     Invite {
         /// The user
         #[arg(value_parser = Email::parse)]
@@ -275,7 +275,10 @@ async fn reset(open: &Opener<'_>, email: &str, site: Option<String>) -> Result<(
     }
     account.commit().await?;
     open.wait_for_replicas().await;
-    say!("reset {}: their password, second factor, sessions, tokens and links are gone", user.email);
+    say!(
+        "reset {}: their password, second factor, links to providers, sessions, tokens and invitations are gone",
+        user.email
+    );
 
     let Some((settings, ticket)) = invitation else {
         say!("there is no new link, since this config has no sign-in pages");

@@ -9,6 +9,7 @@ mod file;
 mod mapping;
 mod outgoing;
 mod permissions;
+mod providers;
 mod proxy_settings;
 mod rules;
 mod server;
@@ -27,6 +28,7 @@ use toml::Spanned;
 pub(crate) use self::{
     apps::App,
     file::read_text,
+    providers::{GITHUB, GOOGLE, GOOGLE_WITHOUT_SCHEME, Provider, ProviderKind, Registration},
     proxy_settings::ProxySettings,
     server::{Listen, Log, LogFormat, Server},
     session::Session,
@@ -66,6 +68,7 @@ pub struct Config {
     /// Present only when both of its environment gates hold.
     pub(crate) dev_bypass: Option<DevBypass>,
     pub(crate) sign_in: Option<SignIn>,
+    pub(crate) providers: Vec<Provider>,
     pub(crate) sign_in_key: Option<Secret>,
     pub(crate) previous_sign_in_keys: Vec<Secret>,
     /// The config's file, if there is nothing in it but white space.
@@ -133,6 +136,7 @@ impl Config {
         let mut sign_in = file.check_if_present(raw.sign_in, |section| section.checked(database_url.is_some()))?;
         let has_pages = sign_in.as_ref().is_some_and(SignIn::has_pages);
         let key = sign_in.as_mut().and_then(|section| section.key.take());
+        let providers = sign_in.as_mut().map(|section| std::mem::take(&mut section.providers)).unwrap_or_default();
         let mut previous_sign_in_keys = Vec::new();
         for key in sign_in.iter_mut().flat_map(|section| std::mem::take(&mut section.previous_keys)) {
             let read = |key: values::SecretSource| checked_key(key.read(env)?);
@@ -142,6 +146,7 @@ impl Config {
         Ok(Self {
             rules: rules::compile(raw.rules, &permissions, &raw.server, file)?,
             apps: apps::compile(raw.apps, file)?,
+            providers: providers::compile(providers, env, file)?,
             upstream,
             sources,
             session: file.check_if_present(raw.session, |section| section.checked(has_pages))?.unwrap_or_default(),
@@ -179,6 +184,10 @@ impl Config {
         self.sign_in.as_ref().filter(|sign_in| sign_in.has_pages())
     }
 
+    pub(crate) fn provider(&self, name: &str) -> Option<&Provider> {
+        self.providers.iter().find(|provider| provider.name == name)
+    }
+
     /// Puts back the values that a running server cannot change, and names those that differed.
     pub(crate) fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
         fn keep<T: PartialEq + Clone>(key: &'static str, new: &mut T, running: &T) -> Option<&'static str> {
@@ -200,6 +209,7 @@ impl Config {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = policy::warnings::about(&self.rules, &self.permissions);
         warnings.extend(sources::warnings(&self.sources, self.own_credentials().as_ref()));
+        warnings.extend(self.providers.iter().flat_map(Provider::warnings));
         if let Some(file) = &self.empty_file {
             warnings.push(format!(
                 "{file} is empty, so there are no rules: every user, session and token passes on every path; \

@@ -5,7 +5,10 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::values::{Role, SecretSource, nonzero_duration};
+use super::{
+    providers::RawProvider,
+    values::{Role, SecretSource, nonzero_duration},
+};
 use crate::{
     credential::Secret,
     error::{Result, bail},
@@ -22,6 +25,8 @@ pub(crate) struct SignIn {
     #[serde(deserialize_with = "nonzero_duration")]
     pub invite_lifetime: Duration,
     pub require_second_factor_from: Option<Role>,
+    pub passwords: bool,
+    pub(super) providers: Vec<Spanned<RawProvider>>,
     pub(super) key: Option<Spanned<SecretSource>>,
     pub(super) previous_keys: Vec<Spanned<SecretSource>>,
 }
@@ -34,6 +39,8 @@ impl Default for SignIn {
             invite_url: None,
             invite_lifetime: crate::time::DAY * 3,
             require_second_factor_from: None,
+            passwords: true,
+            providers: Vec::new(),
             key: None,
             previous_keys: Vec::new(),
         }
@@ -60,6 +67,12 @@ impl SignIn {
                     bail!(
                         "sign_in.require_second_factor_from has no hold on the page at sign_in.url: remove one of them"
                     );
+                }
+                if !self.providers.is_empty() {
+                    bail!("sign_in.providers need our own pages, which sign_in.url replaces: remove one of them");
+                }
+                if !self.passwords {
+                    bail!("sign_in.passwords has no hold on the page at sign_in.url: remove one of them");
                 }
             }
             None if !has_store => bail!("the sign-in pages need the built-in store: set database.url, or sign_in.url"),

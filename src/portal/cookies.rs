@@ -17,7 +17,7 @@ use crate::{
 /// One of the pages' own cookies, which the app never receives.
 #[derive(Clone, Copy)]
 pub(super) struct Cookie {
-    name: &'static str,
+    pub name: &'static str,
     pub lifetime: Duration,
 }
 
@@ -28,6 +28,8 @@ const FORM: Cookie = Cookie { name: "admin_auth_form", lifetime: DAY.saturating_
 pub(super) const STEP: Cookie = Cookie { name: "admin_auth_step", lifetime: Duration::from_secs(10 * 60) };
 /// The page first asked for, in case its reader goes on by an invitation link.
 pub(super) const RETURN: Cookie = Cookie { name: "admin_auth_return", lifetime: Duration::from_secs(60 * 60) };
+/// A visit to a provider. This is the start of its name, as each tab has its own.
+pub(super) const PROVIDER_FLOW: Cookie = Cookie { name: "admin_auth_flow", lifetime: Duration::from_secs(15 * 60) };
 /// Marks a browser that has signed in before. It opens nothing.
 pub(super) const DEVICE: Cookie = Cookie { name: "admin_auth_device", lifetime: DAY.saturating_mul(365) };
 
@@ -61,7 +63,12 @@ impl<'a> CookieJar<'a> {
     }
 
     pub fn form_cookies(&self) -> Vec<&'a str> {
-        self.incoming().filter(|(name, _)| name.starts_with(FORM.name)).map(|(_, value)| value).collect()
+        self.family(FORM).into_iter().map(|(_, value)| value).collect()
+    }
+
+    /// The names and values of the cookies whose names start with this one's.
+    pub fn family(&self, cookie: Cookie) -> Vec<(&'a str, &'a str)> {
+        self.incoming().filter(|(name, _)| name.starts_with(cookie.name)).collect()
     }
 
     pub fn add_form_cookie(&self) -> Result<Secret> {
@@ -120,7 +127,7 @@ impl<'a> CookieJar<'a> {
         self.outgoing.lock().extend(session_cookie(self.session, value, self.host.as_ref(), self.is_https));
     }
 
-    fn add_line(&self, name: &str, value: &str, lifetime: Duration) {
+    pub fn add_line(&self, name: &str, value: &str, lifetime: Duration) {
         let max_age = lifetime.as_secs();
         let secure = if self.is_https { "; Secure" } else { "" };
         let line = format!("{name}={value}; Path=/_auth/; Max-Age={max_age}; HttpOnly; SameSite=Lax{secure}");

@@ -39,6 +39,11 @@ impl FormToken {
         &self.shown
     }
 
+    /// Whether the test holds for any token of this browser.
+    pub fn accepts(&self, test: impl Fn(&str) -> bool) -> bool {
+        self.accepted.iter().any(|token| test(token))
+    }
+
     pub fn check(&self, visit: &Visit<'_>) -> PageResult<()> {
         let status = StatusCode::FORBIDDEN;
         if provenance(&visit.parts.headers, visit.host.as_ref()) == Provenance::Foreign {
@@ -47,7 +52,7 @@ impl FormToken {
             return Err(PageError::Refused { status, heading: "CSRF check failed", text });
         }
         let sent = visit.form.get("csrf").split('.').next().unwrap_or_default();
-        if !self.accepted.iter().any(|token| is_same_secret(sent, token)) {
+        if !self.accepts(|token| is_same_secret(sent, token)) {
             return Err(PageError::form(
                 status,
                 "",

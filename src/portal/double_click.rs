@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     error::{Page, PageError, PageResult},
     key::Key,
-    paths::{SIGN_IN, SIGN_OUT},
+    paths::{PROVIDERS, SIGN_IN, SIGN_OUT},
     queues::{Limit, Turn},
     response::html,
     throttle,
@@ -77,9 +77,10 @@ impl Submission {
     }
 }
 
-/// To sign in or out twice does no harm, and the sign-in form is the one that strangers can send.
+/// To sign in or out twice does no harm, and the sign-in form is the one that strangers can send. What is
+/// sent to a provider's paths is no form of ours.
 pub(super) fn applies_to(visit: &Visit<'_>) -> bool {
-    visit.is_post() && !matches!(visit.path(), SIGN_IN | SIGN_OUT)
+    visit.is_post() && !matches!(visit.path(), SIGN_IN | SIGN_OUT) && !visit.path().starts_with(PROVIDERS)
 }
 
 /// Copies of a form take turns, so that only one of them on each replica asks the database.

@@ -15,6 +15,10 @@ mod key;
 mod new_password;
 mod pages;
 mod paths;
+mod provider_choices;
+mod provider_flow;
+mod provider_refusal;
+mod providers;
 mod queues;
 mod response;
 mod routes;
@@ -40,12 +44,17 @@ use self::{
     error::{Page, PageError},
     form::Form,
     key::Keys,
+    providers::Clients,
     response::redirect,
     services::{Limits, Services},
     view::message,
     visit::Visit,
 };
-pub(crate) use self::{paths::invite_link, services::SignInCounters};
+pub(crate) use self::{
+    paths::invite_link,
+    providers::{check_provider, redirect_uris},
+    services::SignInCounters,
+};
 use crate::{
     config::{Config, SignIn},
     error::{Error, Result},
@@ -71,7 +80,9 @@ impl Portal {
             Some(services) => services.limits.clone(),
             None => Arc::new(Limits::new(config.server.max_connections.get() as usize)),
         };
-        Ok(Some(Self { services: Services { store: store.clone(), keys, sign_ins: sign_ins.clone(), limits } }))
+        let providers = Clients::new(config, running.map(|services| &services.providers));
+        let services = Services { store: store.clone(), keys, providers, sign_ins: sign_ins.clone(), limits };
+        Ok(Some(Self { services }))
     }
 
     /// The reply, and what went wrong on our side, if anything.

@@ -13,6 +13,8 @@ pub(super) const SECOND_FACTOR: &str = "/_auth/second-factor";
 pub(super) const ACCOUNT: &str = "/_auth/account";
 pub(super) const PEOPLE: &str = "/_auth/people";
 pub(super) const PERSON: &str = "/_auth/person";
+/// The provider's name follows.
+pub(super) const PROVIDERS: &str = "/_auth/providers/";
 pub(super) const AUDIT: &str = "/_auth/audit";
 
 /// Twice what nginx and most apps take in a request line.

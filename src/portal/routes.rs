@@ -6,7 +6,7 @@ use super::{
     double_click,
     error::{NOT_FOUND, Page, PageError},
     guards::{Anonymous, AwaitingCode, Caller, Enrolling, Invited, Owner, SignedIn},
-    pages::{account, audit, code, enrol, invite, people, person, sign_in, sign_out, start},
+    pages::{account, audit, code, enrol, invite, people, person, provider, provider_logout, sign_in, sign_out, start},
     paths,
     response::redirect,
     visit::Visit,
@@ -70,6 +70,18 @@ async fn dispatch(visit: &Visit<'_>) -> Page {
         paths::PEOPLE => serve!(people, Owner::admit(visit).await?),
         paths::PERSON => serve!(person, Owner::admit(visit).await?),
         paths::AUDIT => audit::show(&Owner::admit(visit).await?).await,
+        path => dispatch_provider(visit, path.strip_prefix(paths::PROVIDERS).ok_or(NOT_FOUND)?).await,
+    }
+}
+
+/// Anybody may call these. Their guard is the provider's answer.
+async fn dispatch_provider(visit: &Visit<'_>, path: &str) -> Page {
+    let (name, page) = path.split_once('/').unwrap_or((path, ""));
+    let named = visit.config.provider(name).ok_or(NOT_FOUND)?;
+    match page {
+        "" => provider::start(visit, named).await,
+        "callback" => provider::callback(visit, named).await,
+        "logout" => provider_logout::submit(visit, named).await,
         _ => Err(NOT_FOUND),
     }
 }

@@ -34,7 +34,8 @@ pub(super) async fn refuse_code(visit: &Visit<'_>, login: &Login, status: Status
     visit.log_sign_in("wrong code", Some(&login.user));
     if let WrongCode::PasswordVoided = visit.store.record_wrong_code(&login.user, &visit.device).await? {
         visit.log_sign_in("password voided", Some(&login.user));
-        return Ok(PageError::Redirect(format!("{SIGN_IN}?done=password-voided")));
+        let done = if login.linked_issuers.is_empty() { "password-voided" } else { "providers-voided" };
+        return Ok(PageError::Redirect(format!("{SIGN_IN}?done={done}")));
     }
     // The same words for every wrong code: to say that a guess was near would help whoever is guessing.
     let text = "That code is wrong or has been used. Try the next one. If that fails too, check your phone's clock.";

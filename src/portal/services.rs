@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use prometheus_client::metrics::{counter::Counter, family::Family};
 use tokio::sync::Semaphore;
 
-use super::{hasher::Hasher, key::Keys, queues::Queues};
+use super::{hasher::Hasher, key::Keys, providers::Clients, queues::Queues};
 use crate::store::builtin::Builtin;
 
 /// By outcome.
@@ -18,6 +18,7 @@ pub(crate) type SignInCounters = Family<[(&'static str, &'static str); 1], Count
 pub(super) struct Services {
     pub store: Arc<Builtin>,
     pub keys: Keys,
+    pub providers: Clients,
     pub sign_ins: SignInCounters,
     pub limits: Arc<Limits>,
 }

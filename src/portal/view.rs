@@ -10,10 +10,15 @@ use super::{
     error::{FormError, Page},
     guards::Caller,
     paths::PERSON,
+    provider_choices::ProviderChoices,
     response::{STYLE, html},
     visit::Visit,
 };
-use crate::{error::Context, policy::role, store::builtin::UserRow};
+use crate::{
+    error::Context,
+    policy::role,
+    store::builtin::{Login, UserRow},
+};
 
 /// A page with several forms tells them apart by their `action` field.
 pub(super) struct View<'a> {
@@ -21,6 +26,9 @@ pub(super) struct View<'a> {
     csrf: &'a str,
     /// Whoever is signed in.
     pub me: Option<&'a UserRow>,
+    login: Option<&'a Login>,
+    /// The ticket of a fresh sign-in at a provider, which one form can send in the place of the password.
+    pub confirmation: Option<&'a str>,
     /// Whether a form that asks for the password again asks for a code too.
     pub needs_code: bool,
     /// What is wrong with the form that was just sent.
@@ -29,8 +37,16 @@ pub(super) struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(caller: &'a impl Caller, error: Option<FormError>) -> Self {
-        let me = caller.signed_in_as().map(|login| &login.user);
-        Self { visit: caller.visit(), csrf: caller.form_token().as_str(), me, needs_code: caller.needs_code(), error }
+        let login = caller.signed_in_as();
+        Self {
+            visit: caller.visit(),
+            csrf: caller.form_token().as_str(),
+            me: login.map(|login| &login.user),
+            login,
+            confirmation: caller.confirmation(),
+            needs_code: caller.needs_code(),
+            error,
+        }
     }
 
     /// With the status of the form's error, if there is one.
@@ -71,6 +87,23 @@ impl<'a> View<'a> {
         self.visit.has_apps()
     }
 
+    pub fn allows_passwords(&self) -> bool {
+        self.visit.settings.passwords
+    }
+
+    /// Whether whoever is signed in has a password that they may use.
+    pub fn has_password(&self) -> bool {
+        self.allows_passwords() && self.login.is_some_and(|login| login.password_hash.is_some())
+    }
+
+    pub fn can_sign_in(&self, person: &Login) -> bool {
+        self.visit.can_sign_in(person)
+    }
+
+    pub fn providers(&self) -> ProviderChoices<'a> {
+        ProviderChoices { visit: self.visit, login: self.login, csrf: self.csrf }
+    }
+
     pub fn min_password(&self) -> usize {
         super::new_password::MIN_LENGTH
     }
@@ -82,6 +115,11 @@ impl<'a> View<'a> {
     /// Whether this is the form that was just sent back with an error.
     pub fn is_open(&self, action: &str) -> bool {
         self.error.is_some() && self.field("action") == action
+    }
+
+    /// Also the form that somebody has come back to from a provider.
+    pub fn is_unfolded(&self, action: &str) -> bool {
+        self.is_open(action) || self.field("open") == action
     }
 
     /// What was typed, for another try.
@@ -124,6 +162,8 @@ impl<'a> View<'a> {
             "other-sessions" => "Your other sessions have been signed out.",
             "tokens" => "The selected tokens have been revoked.",
             "second-factor" => "Two-factor authentication is off.",
+            "linked" => "The account has been linked. You can now sign in with it.",
+            "unlinked" => "The account has been unlinked, and other sessions that came from it are signed out.",
             "saved" => "The change has been saved.",
             _ => return None,
         })
@@ -137,6 +177,10 @@ impl<'a> View<'a> {
             "too-many-failures" => "You were signed out after too many failed attempts. Sign in again.",
             "password-voided" => {
                 "After too many wrong codes, your password no longer works. Ask an owner for an invitation link."
+            }
+            "providers-voided" => {
+                "After too many wrong codes, your linked accounts and any password no longer work. Ask an owner for an \
+                 invitation link."
             }
             _ => return None,
         })
@@ -185,6 +229,6 @@ struct MessagePage<'a> {
 
 /// A page that says only this.
 pub(super) fn message(visit: &Visit<'_>, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
-    let view = &View { visit, csrf: "", me: None, needs_code: false, error: None };
+    let view = &View { visit, csrf: "", me: None, login: None, confirmation: None, needs_code: false, error: None };
     html(status, MessagePage { view, heading, text }.render().unwrap_or_default())
 }

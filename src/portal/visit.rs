@@ -2,11 +2,12 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use http::{HeaderValue, Method, request::Parts};
+use http::{HeaderValue, Method, StatusCode, request::Parts};
 use parking_lot::Mutex;
 
 use super::{
     cookies::CookieJar,
+    error::{PageError, PageResult},
     form::Form,
     paths::{ACCOUNT, START, safe_return_address},
     services::Services,
@@ -14,11 +15,17 @@ use super::{
 use crate::{
     config::{Config, SignIn},
     request::{Host, client, is_https},
-    store::builtin::{Builtin, Device, Login, UserRow},
+    store::builtin::{Builtin, Device, Login, SignInMethods, UserRow},
 };
 
 const MAX_USER_AGENT: usize = 256;
 const MAX_WAIT_FOR_REPLICAS: Duration = Duration::from_secs(2);
+
+const PASSWORDS_ARE_OFF: PageError = PageError::Refused {
+    status: StatusCode::FORBIDDEN,
+    heading: "Passwords are turned off",
+    text: "This site takes no passwords. Go back, reload the page, and choose another way to sign in.",
+};
 
 /// What becomes of further copies of this request's form. See `double_click`.
 #[derive(Clone, Copy, Default)]
@@ -121,7 +128,29 @@ impl<'a> Visit<'a> {
     }
 
     pub fn must_set_up_second_factor(&self, login: &Login) -> bool {
-        self.role_needs_second_factor(login) && !login.has_second_factor()
+        self.role_needs_second_factor(login) && !login.has_second_factor() && !self.trusts_provider_of(login)
+    }
+
+    /// Whether their session came from a provider that asks for the second factor in our place.
+    fn trusts_provider_of(&self, login: &Login) -> bool {
+        let Some(origin) = &login.provider_session else { return false };
+        let provider = self.config.provider(&origin.provider);
+        provider.is_some_and(|provider| provider.trust_second_factor && provider.registration.issuer == origin.issuer)
+    }
+
+    pub fn sign_in_methods(&self) -> SignInMethods {
+        let issuers = self.config.providers.iter().map(|provider| provider.registration.issuer.clone());
+        SignInMethods { passwords: self.settings.passwords, issuers: issuers.collect() }
+    }
+
+    /// Asked after a removal and before its commit, so that nobody removes their last way in.
+    pub fn can_sign_in(&self, login: &Login) -> bool {
+        login.can_sign_in(&self.sign_in_methods())
+    }
+
+    /// The first line of whatever takes or sets a password.
+    pub fn require_passwords(&self) -> PageResult<()> {
+        if self.settings.passwords { Ok(()) } else { Err(PASSWORDS_ARE_OFF) }
     }
 
     /// Once this returns, no replica answers from what it knew before.

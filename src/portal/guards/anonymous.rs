@@ -27,6 +27,7 @@ impl<'a> Anonymous<'a> {
     /// The account whose e-mail and password the form holds. Each way to fail gets the same work and the same reply.
     pub async fn begin_with_password(&self) -> PageResult<Account<'a>> {
         let visit = self.visit;
+        visit.require_passwords()?;
         let email = visit.form.get("email").trim();
         let login = visit.store.login_by_email(email).await?;
         let verdict = throttle::check_sign_in(visit, email, login.as_ref()).await?;

@@ -24,6 +24,11 @@ pub(in crate::portal) trait Caller {
     fn needs_code(&self) -> bool {
         false
     }
+
+    /// The ticket of a fresh sign-in at a provider, if this request has brought one that is still good.
+    fn confirmation(&self) -> Option<&str> {
+        None
+    }
 }
 
 /// Somebody who has lost their access in mid-request starts again.

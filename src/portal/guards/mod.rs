@@ -7,13 +7,15 @@
 //! |---|---|
 //! | [`Anonymous`] | nothing |
 //! | [`Invited`] | an invitation link |
-//! | [`AwaitingCode`], [`Enrolling`] | their password, a moment ago |
+//! | [`AwaitingCode`], [`Enrolling`] | a first factor, a moment ago |
+//! | [`Identified`] | a provider's answer to a sign-in that this browser began |
 //! | [`SignedIn`] | a session cookie |
 //! | [`Owner`] | an owner's session cookie |
 
 mod anonymous;
 mod caller;
 mod owner;
+mod provider;
 mod reauthenticate;
 mod signed_in;
 mod ticket;
@@ -22,6 +24,7 @@ pub(super) use self::{
     anonymous::Anonymous,
     caller::Caller,
     owner::Owner,
+    provider::Identified,
     reauthenticate::reauthenticate,
     signed_in::SignedIn,
     ticket::{AwaitingCode, Enrolling, Invited},

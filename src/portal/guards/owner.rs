@@ -50,7 +50,10 @@ impl<'a> Owner<'a> {
     /// Every change that an owner makes starts here, so none is made with a session alone.
     pub async fn reauthenticate_and_begin(&self) -> PageResult<Transaction<'_>> {
         let _proof: Reauthenticated = reauthenticate(&self.0).await?;
-        granted_or_sign_in(self.visit().store.begin_as_owner(&self.0.actor()).await?, PEOPLE)
+        granted_or_sign_in(
+            self.visit().store.begin_as_owner(&self.0.actor(), self.visit().sign_in_methods()).await?,
+            PEOPLE,
+        )
     }
 
     /// The same, on one person's account.
@@ -81,5 +84,9 @@ impl Caller for Owner<'_> {
 
     fn needs_code(&self) -> bool {
         self.0.needs_code()
+    }
+
+    fn confirmation(&self) -> Option<&str> {
+        self.0.confirmation()
     }
 }

@@ -20,6 +20,8 @@ use crate::{
 /// In a row. A session has a count of its own, so that a script which uses it cannot lock out the user's browsers.
 const MAX_FAILURES: i64 = 10;
 
+const CONFIRMATION_IS_OVER: &str = "Your confirmation has been used or has expired. Confirm again that it is you.";
+
 /// Proof that this request came with more than a session. Only [`reauthenticate`] can make one.
 pub(in crate::portal) struct Reauthenticated {
     factors: Factors,
@@ -59,18 +61,46 @@ pub(in crate::portal) async fn reauthenticate(me: &SignedIn<'_>) -> PageResult<R
 }
 
 async fn check_proofs(me: &SignedIn<'_>) -> PageResult<Outcome> {
+    let is_confirmed = me.confirmation().is_some();
+    if !is_confirmed && let Some(error) = check_password(me).await? {
+        return Ok(Outcome::Failed(error));
+    }
+    let outcome = if me.needs_code() { check_code(me).await? } else { accept_without_code(me).await? };
+    // Only now, so that a mistyped code does not send them to the provider again.
+    if is_confirmed && let Outcome::Proved(_) = outcome {
+        let mut account = me.begin().await?;
+        if me.redeem_confirmation(&mut account).await? == Redeemed::Refused {
+            return Err(PageError::invalid("password", CONFIRMATION_IS_OVER));
+        }
+        account.commit().await?;
+    }
+    Ok(outcome)
+}
+
+/// What to tell the person, if it is wrong.
+async fn check_password(me: &SignedIn<'_>) -> PageResult<Option<PageError>> {
     let visit = me.visit();
-    let Some(hash) = &me.login().password_hash else {
-        return Err(PageError::invalid("password", "You have no password. Ask an owner for an invitation link."));
+    let password = visit.form.get("password");
+    if password.is_empty() && !visit.form.get("confirmation").is_empty() {
+        return Err(PageError::invalid("password", CONFIRMATION_IS_OVER));
+    }
+    let Some(hash) = me.login().password_hash.as_ref().filter(|_| visit.settings.passwords) else {
+        let text = if visit.can_sign_in(me.login()) {
+            "Confirm that it is you, and then send the form again."
+        } else {
+            "You have no password, nor another way to sign in. Ask an owner for an invitation link."
+        };
+        return Err(PageError::invalid("password", text));
     };
-    if let Verdict::Wrong = visit.services.limits.hasher.verify(visit.form.get("password"), Some(hash)).await? {
+    if let Verdict::Wrong = visit.services.limits.hasher.verify(password, Some(hash)).await? {
         visit.log_sign_in("wrong password", Some(me.user()));
         visit.store.record_wrong_password(Some(me.user()), &visit.device).await?;
-        return Ok(Outcome::Failed(PageError::invalid("password", "That is not your password. Enter it again.")));
+        return Ok(Some(PageError::invalid("password", "That is not your password. Enter it again.")));
     }
-    if me.needs_code() {
-        return check_code(me).await;
-    }
+    Ok(None)
+}
+
+async fn accept_without_code(me: &SignedIn<'_>) -> PageResult<Outcome> {
     let mut account = me.begin().await?;
     account.note_reauthentication(me.session(), None).await?;
     account.commit().await?;

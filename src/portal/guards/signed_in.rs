@@ -1,6 +1,9 @@
 //! Somebody with a live session.
 
-use std::time::{Duration, SystemTime};
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::{Duration, SystemTime},
+};
 
 use super::caller::{Caller, granted_or_sign_in};
 use crate::{
@@ -11,7 +14,7 @@ use crate::{
         paths::{ACCOUNT, PEOPLE, PERSON, SIGN_IN, returning_to},
         visit::Visit,
     },
-    store::builtin::{Account, Actor, LiveSession, Login, Proof, UserRow},
+    store::builtin::{Account, Actor, LiveSession, Login, Proof, Purpose, Redeemed, UserRow},
 };
 
 /// For this long after a code, the password alone proves who somebody is.
@@ -25,6 +28,8 @@ pub(in crate::portal) struct SignedIn<'a> {
     login: Login,
     session: Digest,
     second_factor_at: Option<SystemTime>,
+    /// Whether the `confirmation` field holds a live ticket of this session.
+    is_confirmed: AtomicBool,
 }
 
 impl<'a> SignedIn<'a> {
@@ -54,7 +59,12 @@ impl<'a> SignedIn<'a> {
                 tracing::warn!("cannot record last use: {error}");
             }
             let form_token = FormToken::for_session(cookie)?;
-            return Ok(Some(Self { visit, form_token, login, session, second_factor_at }));
+            let is_confirmed = match visit.form.get("confirmation") {
+                "" => false,
+                ticket => visit.store.session_has_ticket(&session, Purpose::Confirm, &Digest::of(ticket)).await?,
+            };
+            let is_confirmed = is_confirmed.into();
+            return Ok(Some(Self { visit, form_token, login, session, second_factor_at, is_confirmed }));
         }
         Ok(None)
     }
@@ -75,6 +85,13 @@ impl<'a> SignedIn<'a> {
     /// A transaction on their own account.
     pub async fn begin(&self) -> PageResult<Account<'a>> {
         granted_or_sign_in(self.visit.store.begin_on_own_account(&self.actor()).await?, ACCOUNT)
+    }
+
+    /// Uses up the request's confirmation, if the transaction commits.
+    pub(super) async fn redeem_confirmation(&self, account: &mut Account<'_>) -> PageResult<Redeemed> {
+        let Some(ticket) = self.confirmation() else { return Ok(Redeemed::Refused) };
+        self.is_confirmed.store(false, Ordering::Relaxed);
+        Ok(account.redeem_ticket(&Digest::of(ticket)).await?)
     }
 
     /// When this session gave a code, if that still counts.
@@ -110,5 +127,9 @@ impl Caller for SignedIn<'_> {
 
     fn needs_code(&self) -> bool {
         self.login.has_second_factor() && self.recent_code().is_none()
+    }
+
+    fn confirmation(&self) -> Option<&str> {
+        self.is_confirmed.load(Ordering::Relaxed).then(|| self.visit.form.get("confirmation"))
     }
 }

@@ -20,7 +20,7 @@ use crate::{
 const LINK_IS_OVER: PageError = PageError::Refused {
     status: StatusCode::GONE,
     heading: "This link no longer works",
-    text: "It has been used, has expired or was withdrawn. If you have set your password, sign in. If not, ask an owner \
+    text: "It has been used, has expired or was withdrawn. If you have used it, sign in. If not, ask an owner \
         for a new link.",
 };
 

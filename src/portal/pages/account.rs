@@ -4,6 +4,7 @@ use askama::Template;
 
 use super::{
     lists::{Lists, end_listed_session},
+    provider_links::{self, Links},
     token_form::{Lifetimes, TokenForm, available_scopes},
 };
 use crate::{
@@ -31,11 +32,13 @@ struct AccountPage<'a> {
     me: &'a Login,
     new_token: Option<Secret>,
     lists: Lists,
+    links: Links,
     scopes: Vec<&'a str>,
     lifetimes: Lifetimes,
     this_session: String,
     recovery_codes: usize,
     second_factor_required: bool,
+    must_set_up_second_factor: bool,
 }
 
 pub(in crate::portal) async fn show(me: &SignedIn<'_>, error: Option<FormError>) -> Page {
@@ -51,6 +54,8 @@ pub(in crate::portal) async fn submit(me: &SignedIn<'_>) -> Page {
         "change-password" => change_password(me).await,
         "set-second-factor" => set_second_factor(me).await,
         "remove-second-factor" => remove_second_factor(me).await,
+        "link-provider" => provider_links::link(me).await,
+        "unlink-provider" => provider_links::unlink(me).await,
         _ => Err(NOT_FOUND),
     }
 }
@@ -63,11 +68,13 @@ async fn render(me: &SignedIn<'_>, error: Option<FormError>, new_token: Option<S
         me: me.login(),
         new_token,
         lists: Lists::of(visit, me.user()).await?,
+        links: Links::of(visit, me.user()).await?,
         scopes: available_scopes(me),
         lifetimes: Lifetimes::up_to(visit.config.token.max_lifetime),
         this_session: me.session().to_string(),
         recovery_codes: visit.store.recovery_codes_left(me.user()).await?,
         second_factor_required: visit.role_needs_second_factor(me.login()),
+        must_set_up_second_factor: visit.must_set_up_second_factor(me.login()),
     };
     view.render(&page)
 }
@@ -126,6 +133,7 @@ async fn end_other_sessions(me: &SignedIn<'_>) -> Page {
 
 async fn change_password(me: &SignedIn<'_>) -> Page {
     let visit = me.visit();
+    visit.require_passwords()?;
     let hash = new_password::check_and_hash(visit, me.user()).await?;
     let proof = reauthenticate(me).await?;
     let mut account = me.begin().await?;

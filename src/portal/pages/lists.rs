@@ -53,7 +53,10 @@ impl Lists {
     }
 
     pub fn is_failure(&self, event: &AuditRow) -> bool {
-        matches!(&*event.action, "user.wrong-password" | "user.wrong-code" | "user.void-password")
+        matches!(
+            &*event.action,
+            "user.wrong-password" | "user.wrong-code" | "user.void-password" | "user.void-providers"
+        )
     }
 
     /// Where an owner was when they changed this account is no business of its user.
@@ -72,6 +75,7 @@ impl Lists {
             "user.disable" => "Account disabled",
             "user.enable" => "Account enabled",
             "user.invite" => "Invitation link created",
+            "user.link-provider" => "Account at a provider linked",
             "user.reset" => "Account reset",
             "user.reset-second-factor" => "Two-factor authentication turned off",
             "user.set-groups" => "Groups changed",
@@ -79,8 +83,10 @@ impl Lists {
             "user.set-password" => "Password set",
             "user.set-role" => "Role changed",
             "user.set-second-factor" => "Two-factor authentication set up",
+            "user.unlink-provider" => "Account at a provider unlinked",
             "user.use-recovery-code" => "Recovery code used",
             "user.void-password" => "Password removed after too many wrong codes",
+            "user.void-providers" => "Linked accounts removed after too many wrong codes",
             "user.wrong-code" => "Failed attempt: wrong code",
             "user.wrong-password" => "Failed attempt: wrong password",
             other => other,

@@ -7,6 +7,7 @@ use super::{
     lists::{Lists, end_listed_session},
     people::chosen_role,
     profile_form::{chosen_groups, chosen_username, give_username},
+    provider_links::Links,
 };
 use crate::{
     portal::{
@@ -28,13 +29,15 @@ struct PersonPage<'a> {
     view: &'a View<'a>,
     person: Login,
     lists: Lists,
+    links: Links,
 }
 
 pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>) -> Page {
     let person = find_person(owner).await?;
     let lists = Lists::of(owner.visit(), &person.user).await?;
+    let links = Links::of(owner.visit(), &person.user).await?;
     let view = &View::new(owner, error);
-    view.render(&PersonPage { view, person, lists })
+    view.render(&PersonPage { view, person, lists, links })
 }
 
 pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {

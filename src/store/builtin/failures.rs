@@ -13,7 +13,7 @@ use crate::{
     store::db::params,
 };
 
-/// Whoever gives this many in a row has the password, and most likely not the phone.
+/// Whoever gives this many in a row has the password or the account at a provider, and most likely not the phone.
 const MAX_WRONG_CODES: i64 = 100;
 
 #[must_use]
@@ -47,10 +47,19 @@ impl Builtin {
             None => 0,
         };
         let mut outcome = WrongCode::Counted;
-        if in_a_row >= MAX_WRONG_CODES && account.login.password_hash.is_some() {
+        let (has_password, has_links) =
+            (account.login.password_hash.is_some(), !account.login.linked_issuers.is_empty());
+        if in_a_row >= MAX_WRONG_CODES && (has_password || has_links) {
+            let detail = format!("after {in_a_row} wrong codes in a row");
             account.write_password(None).await?;
+            account.remove_provider_links().await?;
             account.end_pending_sign_ins().await?;
-            account.record("user.void-password", &format!("after {in_a_row} wrong codes in a row")).await?;
+            if has_password {
+                account.record("user.void-password", &detail).await?;
+            }
+            if has_links {
+                account.record("user.void-providers", &detail).await?;
+            }
             outcome = WrongCode::PasswordVoided;
         }
         account.commit().await?;

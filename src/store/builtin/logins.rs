@@ -15,7 +15,10 @@ use crate::{
     store::db::{Lease, Row, params},
 };
 
-const LOGIN_COLUMNS: &str = "l.password_hash, l.totp_secret, l.revision";
+/// An issuer is a URL, and so has no space in it.
+const LOGIN_COLUMNS: &str = "l.password_hash, l.totp_secret, l.revision, l.created_by_issuer, \
+    CASE WHEN l.was_reset THEN 1 ELSE 0 END AS was_reset, \
+    (SELECT string_agg(p.issuer, ' ') FROM admin_auth_provider_links p WHERE p.user_id = u.id) AS linked_issuers";
 const JOIN_LOGINS: &str = "LEFT JOIN admin_auth_logins l ON l.user_id = u.id";
 
 /// A user, with what they sign in by.
@@ -27,17 +30,72 @@ pub(crate) struct Login {
     pub totp_secret: Option<String>,
     /// Counts changes to the ways to sign in. A new hash or ciphertext of the same secret is none.
     pub(super) revision: i64,
+    pub linked_issuers: Vec<String>,
+    /// The issuer that created them, and so gives them their role and groups.
+    pub created_by_issuer: Option<String>,
+    /// From a reset until they use an invitation.
+    pub was_reset: bool,
+    /// Where the session or ticket by which they were found came from. Any that is made from it inherits this.
+    pub provider_session: Option<ProviderSession>,
+}
+
+/// A sign-in at a provider.
+#[derive(Clone)]
+pub(crate) struct ProviderSession {
+    /// The provider's name in the config.
+    pub provider: String,
+    pub issuer: String,
+    /// The provider's id for its own session, if it gave one.
+    pub sid: Option<String>,
+}
+
+impl ProviderSession {
+    fn read(row: &Row) -> Result<Option<Self>> {
+        let names = row.optional_text("provider")?.zip(row.optional_text("provider_issuer")?);
+        let sid = row.optional_text("provider_sid")?;
+        Ok(names.map(|(provider, issuer)| Self { provider, issuer, sid }))
+    }
+
+    /// The values of the columns `provider`, `provider_issuer` and `provider_sid`.
+    pub(super) fn columns(session: Option<&Self>) -> [Option<&str>; 3] {
+        session.map_or([None; 3], |session| [Some(&session.provider), Some(&session.issuer), session.sid.as_deref()])
+    }
+}
+
+/// The ways to sign in that the config allows.
+#[derive(Clone, Default)]
+pub(crate) struct SignInMethods {
+    pub passwords: bool,
+    pub issuers: Vec<String>,
 }
 
 impl Login {
     /// A user who has no way to sign in yet.
     pub(super) fn without_credentials(user: UserRow) -> Self {
-        Self { user, password_hash: None, totp_secret: None, revision: 0 }
+        Self {
+            user,
+            password_hash: None,
+            totp_secret: None,
+            revision: 0,
+            linked_issuers: Vec::new(),
+            created_by_issuer: None,
+            was_reset: false,
+            provider_session: None,
+        }
     }
 
-    /// Whether they have a first factor.
-    pub fn can_sign_in(&self) -> bool {
-        self.password_hash.is_some()
+    /// Whether they have a first factor that the config lets them use.
+    pub fn can_sign_in(&self, methods: &SignInMethods) -> bool {
+        self.has_own_credential(methods.passwords) || methods.issuers.iter().any(|issuer| self.is_linked_to(issuer))
+    }
+
+    /// Whether they can sign in without any provider. `passwords` is whether the config allows those.
+    pub fn has_own_credential(&self, passwords: bool) -> bool {
+        passwords && self.password_hash.is_some()
+    }
+
+    pub fn is_linked_to(&self, issuer: &str) -> bool {
+        self.linked_issuers.iter().any(|linked| linked == issuer)
     }
 
     pub fn has_second_factor(&self) -> bool {
@@ -45,11 +103,16 @@ impl Login {
     }
 
     pub(super) fn read(row: &Row) -> Result<Self> {
+        let linked_issuers = row.optional_text("linked_issuers")?.unwrap_or_default();
         Ok(Self {
             user: UserRow::read(row)?,
             password_hash: row.optional_text("password_hash")?,
             totp_secret: row.optional_text("totp_secret")?,
             revision: row.optional_int("revision")?.unwrap_or(0),
+            linked_issuers: linked_issuers.split_whitespace().map(String::from).collect(),
+            created_by_issuer: row.optional_text("created_by_issuer")?,
+            was_reset: row.int("was_reset")? != 0,
+            provider_session: None,
         })
     }
 }
@@ -71,6 +134,10 @@ pub(crate) enum Purpose {
     GiveCode,
     /// The set-up of an authenticator.
     Enrol,
+    /// A visit to a provider, to link an account there.
+    LinkProvider,
+    /// A fresh sign-in at a provider, which takes the place of the password in one form.
+    Confirm,
 }
 
 impl Purpose {
@@ -79,6 +146,8 @@ impl Purpose {
             Self::SetPassword => "set-password",
             Self::GiveCode => "give-code",
             Self::Enrol => "enrol",
+            Self::LinkProvider => "link-provider",
+            Self::Confirm => "confirm",
         }
     }
 }
@@ -146,7 +215,8 @@ pub(super) async fn by_session(
     idle_timeout: Option<Duration>,
 ) -> Result<Option<LiveSession>> {
     let sql = format!(
-        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, {LAST_USE_COLUMNS}, s.expires_at, state.second_factor_at \
+        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, {LAST_USE_COLUMNS}, s.expires_at, state.second_factor_at, \
+         state.provider, state.provider_issuer, state.provider_sid \
          FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id {JOIN_LOGINS} {JOIN_SESSION_STATE} WHERE s.id = $1"
     );
     let Some(row) = db.row(&sql, params![session]).await? else { return Ok(None) };
@@ -162,7 +232,8 @@ pub(super) async fn by_session(
 /// A link works only while its maker could make it again, and a set-up only while the session that began it works.
 pub(super) async fn by_ticket(db: &mut Lease<'_>, purpose: Purpose, ticket: &Digest) -> Result<Option<Login>> {
     let sql = format!(
-        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, t.expires_at, t.created_by, t.session_id \
+        "SELECT {USER_COLUMNS}, {LOGIN_COLUMNS}, t.expires_at, t.created_by, t.session_id, \
+         t.provider, t.provider_issuer, t.provider_sid \
          FROM admin_auth_tickets t JOIN admin_users u ON u.id = t.user_id {JOIN_LOGINS} \
          WHERE t.digest = $1 AND t.purpose = $2"
     );
@@ -185,7 +256,7 @@ pub(super) async fn by_ticket(db: &mut Lease<'_>, purpose: Purpose, ticket: &Dig
 
 /// The login of a credential's row, unless the credential has expired or its user is disabled.
 fn live_login(row: &Row) -> Result<Option<Login>> {
-    let login = Login::read(row)?;
+    let login = Login { provider_session: ProviderSession::read(row)?, ..Login::read(row)? };
     let is_current = row.time("expires_at").is_ok_and(|end| end > SystemTime::now());
     Ok((is_current && !login.user.disabled).then_some(login))
 }

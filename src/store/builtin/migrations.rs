@@ -27,6 +27,7 @@ pub(super) const MIGRATIONS: &[Migration] = &[
     migration!("0004_integrity"),
     migration!("0005_accounts"),
     migration!("0006_groups"),
+    migration!("0007_providers"),
 ];
 
 impl Migration {

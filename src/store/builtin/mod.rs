@@ -15,6 +15,8 @@ mod migrate;
 mod migrations;
 mod open;
 mod paging;
+mod provider_links;
+mod provider_sessions;
 mod removed_users;
 mod replies;
 mod session_use;
@@ -38,8 +40,9 @@ pub(crate) use self::{
     failures::WrongCode,
     handle::Builtin,
     key::{KeyMatch, StoredSecret},
-    logins::{LiveSession, Login, Purpose},
+    logins::{LiveSession, Login, ProviderSession, Purpose, SignInMethods},
     paging::{PageRequest, Paged},
+    provider_links::{Linking, ProviderAccount},
     replies::{Reservation, StoredReply},
     sessions::{Factors, SessionRow},
     tickets::Redeemed,

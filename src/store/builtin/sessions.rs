@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 use super::{
     bulk::Deleted,
     handle::Builtin,
+    logins::ProviderSession,
     paging::{PageRequest, Paged},
     session_use::{JOIN_SESSION_STATE, LAST_USE_COLUMNS, is_idle, last_use},
     transaction::{Account, Device, Removal, Transaction},
@@ -146,7 +147,8 @@ impl Account<'_> {
             "INSERT INTO admin_sessions (id, user_id, expires_at, address, user_agent) VALUES ($1, $2, $3, $4, $5)";
         let values = params![&*id, self.login.user.id, expires_at, address.as_deref(), user_agent.as_deref()];
         self.tx.db.query(sql, values).await?;
-        self.record("session.create", &format!("session {}", short_id(&id))).await?;
+        let through = self.login.provider_session.as_ref().map(|origin| format!(", through {}", origin.provider));
+        self.record("session.create", &format!("session {}{}", short_id(&id), through.unwrap_or_default())).await?;
         Ok(secret)
     }
 
@@ -158,10 +160,16 @@ impl Account<'_> {
             Factors::One => None,
             Factors::Two(at) => Some(at),
         };
-        let sql = "INSERT INTO admin_auth_session_state (session_id, user_id, one_factor, second_factor_at, last_used_at) \
-            VALUES ($1, $2, $3, $4, $5)";
-        let values = params![&id, user_id, second_factor_at.is_none(), second_factor_at, SystemTime::now()];
+        let sql = "INSERT INTO admin_auth_session_state \
+            (session_id, user_id, one_factor, second_factor_at, last_used_at, provider, provider_issuer, provider_sid) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let [provider, issuer, sid] = ProviderSession::columns(self.login.provider_session.as_ref());
+        let one_factor = second_factor_at.is_none();
+        let values = params![&id, user_id, one_factor, second_factor_at, SystemTime::now(), provider, issuer, sid];
         self.tx.db.query(sql, values).await?;
+        if let (Factors::Two(_), Some(origin)) = (factors, self.login.provider_session.clone()) {
+            self.set_link_owes_code(&origin.issuer, false).await?;
+        }
 
         let most_useful_first = if self.tx.db.is_postgres() {
             "s.expires_at > $3 DESC, coalesce(state.last_used_at, s.created_at) DESC"
@@ -213,7 +221,7 @@ impl Account<'_> {
         self.end_sessions(condition, params![self.login.user.id]).await
     }
 
-    async fn end_sessions(&mut self, condition: &str, values: &[Param]) -> Result<usize> {
+    pub(super) async fn end_sessions(&mut self, condition: &str, values: &[Param]) -> Result<usize> {
         let deleted = self.tx.delete_rows("admin_sessions", condition, values).await?;
         match &deleted {
             Deleted::These(ids) => {

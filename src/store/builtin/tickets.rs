@@ -2,7 +2,11 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::{handle::Builtin, logins::Purpose, transaction::Account};
+use super::{
+    handle::Builtin,
+    logins::{ProviderSession, Purpose},
+    transaction::Account,
+};
 use crate::{
     credential::{Digest, Secret},
     error::Result,
@@ -27,6 +31,13 @@ impl Redeemed {
 }
 
 impl Builtin {
+    /// Whether this is a live ticket of this very session.
+    pub async fn session_has_ticket(&self, session: &Digest, purpose: Purpose, ticket: &Digest) -> Result<bool> {
+        let sql = "SELECT expires_at FROM admin_auth_tickets WHERE digest = $1 AND purpose = $2 AND session_id = $3";
+        let rows = self.db.query(sql, params![ticket, purpose.name(), session]).await?;
+        Ok(rows.first().is_some_and(|row| row.time("expires_at").is_ok_and(|end| end > SystemTime::now())))
+    }
+
     /// Gives up a sign-in that is half done. To hold the ticket is all the right that this takes.
     pub async fn end_presented_step(&self, ticket: &Digest) -> Result<()> {
         let sql = "DELETE FROM admin_auth_tickets WHERE digest = $1 AND purpose <> $2";
@@ -60,16 +71,26 @@ impl Account<'_> {
         let secret = Secret::generate("")?;
         let expires_at = SystemTime::now() + lifetime;
         let session = session.map(Digest::to_string);
-        let sql = "INSERT INTO admin_auth_tickets (digest, purpose, user_id, expires_at, session_id) \
-            VALUES ($1, $2, $3, $4, $5)";
-        let values = params![&secret.digest(), purpose.name(), self.login.user.id, expires_at, session.as_deref()];
+        let sql = "INSERT INTO admin_auth_tickets \
+            (digest, purpose, user_id, expires_at, session_id, provider, provider_issuer, provider_sid) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let [provider, issuer, sid] = ProviderSession::columns(self.login.provider_session.as_ref());
+        let (digest, user_id) = (secret.digest(), self.login.user.id);
+        let values = params![&digest, purpose.name(), user_id, expires_at, session.as_deref(), provider, issuer, sid];
         self.tx.db.query(sql, values).await?;
         Ok(secret)
     }
 
     pub async fn redeem_ticket(&mut self, ticket: &Digest) -> Result<Redeemed> {
-        let sql = "DELETE FROM admin_auth_tickets WHERE digest = $1 AND user_id = $2 RETURNING 1";
-        Ok(Redeemed::if_found(self.tx.db.row(sql, params![ticket, self.login.user.id]).await?))
+        let user_id = self.user().id;
+        let sql = "DELETE FROM admin_auth_tickets WHERE digest = $1 AND user_id = $2 RETURNING purpose";
+        let Some(row) = self.tx.db.row(sql, params![ticket, user_id]).await? else { return Ok(Redeemed::Refused) };
+        if self.login.was_reset && row.text("purpose")? == Purpose::SetPassword.name() {
+            let sql = "UPDATE admin_auth_logins SET was_reset = false WHERE user_id = $1";
+            self.tx.db.query(sql, params![user_id]).await?;
+            self.login.was_reset = false;
+        }
+        Ok(Redeemed::Accepted)
     }
 
     /// Every ticket but an invitation link.

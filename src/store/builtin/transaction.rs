@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use super::{
     handle::Builtin,
-    logins::{self, Login, Purpose},
+    logins::{self, Login, Purpose, SignInMethods},
     users::{Email, UserRow},
 };
 use crate::{
@@ -46,7 +46,7 @@ pub(crate) enum Proof {
         idle_timeout: Option<Duration>,
     },
     Ticket(Purpose, Digest),
-    /// Their password, just now.
+    /// Their password, or a provider's word for them, just now.
     FirstFactor,
 }
 
@@ -79,11 +79,13 @@ pub(crate) enum NewUser<'a> {
 /// A transaction of an owner or of the operator, who may change other people. Dropping it undoes it.
 pub(crate) struct Transaction<'a> {
     pub(super) db: Lease<'a>,
-    /// `None` for the operator, who runs the commands. Nothing is forbidden to them.
+    /// `None` for the operator, who runs the commands, and for a provider. Nothing is forbidden to them.
     actor: Option<UserRow>,
     /// For the audit trail.
     actor_name: String,
     device: Device,
+    /// Known for an owner, who must leave another owner who can sign in.
+    pub(super) methods: SignInMethods,
 }
 
 /// A transaction on one user's rows, which are locked. Dropping it undoes it.
@@ -96,12 +98,12 @@ pub(crate) struct Account<'a> {
 impl Builtin {
     /// For the commands alone.
     pub async fn begin_as_operator(&self) -> Result<Transaction<'_>> {
-        Ok(Transaction {
-            db: self.db.begin().await?,
-            actor: None,
-            actor_name: OPERATOR.into(),
-            device: Device::default(),
-        })
+        Ok(Transaction::of_nobody(self.db.begin().await?, OPERATOR.into(), &Device::default()))
+    }
+
+    /// For what a provider has asked for, in a message that has been verified.
+    pub async fn begin_as_provider(&self, name: &str, device: &Device) -> Result<Transaction<'_>> {
+        Ok(Transaction::of_nobody(self.db.begin().await?, format!("provider:{name}"), device))
     }
 
     /// For the commands alone.
@@ -136,7 +138,7 @@ impl Builtin {
         }
     }
 
-    pub async fn begin_as_owner(&self, actor: &Actor<'_>) -> Result<Access<Transaction<'_>>> {
+    pub async fn begin_as_owner(&self, actor: &Actor<'_>, methods: SignInMethods) -> Result<Access<Transaction<'_>>> {
         let mut db = self.db.begin().await?;
         if db.is_postgres() {
             // Only owners lock two users. They take turns, so that two of them cannot wait for each other.
@@ -144,7 +146,7 @@ impl Builtin {
         }
         match lock_actor(&mut db, actor).await? {
             Some(login) if login.user.role >= role::OWNER => {
-                Ok(Access::Granted(Transaction::of_person(db, &login.user, actor.device)))
+                Ok(Access::Granted(Transaction { methods, ..Transaction::of_person(db, &login.user, actor.device) }))
             }
             _ => Ok(Access::Revoked),
         }
@@ -184,7 +186,11 @@ async fn lock_user(db: &mut Lease<'_>, id: i64) -> Result<()> {
 
 impl<'a> Transaction<'a> {
     fn of_person(db: Lease<'a>, person: &UserRow, device: &Device) -> Self {
-        Self { db, actor: Some(person.clone()), actor_name: person.email.clone(), device: device.clone() }
+        Self { actor: Some(person.clone()), ..Self::of_nobody(db, person.email.clone(), device) }
+    }
+
+    fn of_nobody(db: Lease<'a>, actor_name: String, device: &Device) -> Self {
+        Self { db, actor: None, actor_name, device: device.clone(), methods: SignInMethods::default() }
     }
 
     pub async fn lock_account(mut self, id: i64) -> Result<Target<'a>> {

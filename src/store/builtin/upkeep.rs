@@ -28,6 +28,7 @@ impl Builtin {
             ("api_tokens", "id", "expires_at", Some(DAY)),
             ("admin_auth_tickets", "digest", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_replies", "id", "expires_at", Some(Duration::ZERO)),
+            ("admin_auth_provider_messages", "digest", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_attempts", "counter", "last_at", Some(DAY)),
             ("admin_auth_audit", "id", "at", audit_retention),
         ] {

@@ -62,6 +62,7 @@ impl Account<'_> {
         self.record("user.reset", "").await?;
         self.write_password(None).await?;
         self.write_totp_secret(None, 0).await?;
+        self.remove_provider_links().await?;
         self.sign_out_everywhere().await?;
         self.revoke_all_tokens().await?;
         self.end_links_made().await?;
@@ -93,7 +94,7 @@ impl Account<'_> {
         let sql = format!("{} {lock}", select_logins("u.role >= $1 AND NOT u.disabled AND u.id <> $2"));
         for row in self.tx.db.query(&sql, params![role::OWNER, id]).await? {
             let other = Login::read(&row)?;
-            if other.user.role >= role::OWNER && !other.user.disabled && other.can_sign_in() {
+            if other.user.role >= role::OWNER && !other.user.disabled && other.can_sign_in(&self.tx.methods) {
                 return Ok(false);
             }
         }

@@ -6,6 +6,6 @@ mod roles;
 mod values;
 
 pub(crate) use self::{
-    person::{Fields, Mapping},
+    person::{Fields, Mapping, Person},
     roles::{Condition, RoleEntry},
 };

@@ -37,12 +37,13 @@ fn the_example_is_valid_with_everything_switched_on() {
          CREATE TABLE tokens (id integer, user_id integer, digest text, scopes text, expires_at text, used_at text)",
     );
     let site = site(&switched_on()).env("SHOP_DATABASE_URL", &app.url).env("SIGN_IN_KEY", &"k".repeat(32));
+    let site = site.env("COMPANY_SECRET", "secret");
     write(&site, "jwt.pem", read("tests/fixtures/upstream/throwaway-test-key-1.pem"));
     write(&site, "shop-secret.txt", "secret\n");
     let explained = site.cli(&["explain", "GET", "https://app.example.com/assets/a.css"]);
     assert!(explained.success, "{explained:?}");
 
-    // `check` would contact the hosts of these sources.
+    // `check` would contact the hosts of these sources and providers.
     let is_local = |table: &&str| !table.contains("\nurl = \"http://wiki") && !table.contains("\nissuer = ");
     site.configure(switched_on().split("\n\n").filter(is_local).collect::<Vec<_>>().join("\n\n"));
     let checked = site.cli(&["check"]);
@@ -58,13 +59,15 @@ fn every_key_is_in_the_example_and_in_the_docs() {
         let message = site.fail("check");
         message.split_once("The keys here are: ").unwrap().1.trim().split(", ").map(String::from).collect::<Vec<_>>()
     };
-    for section in keys_under("").iter().filter(|section| *section != "permissions") {
-        let is_list = matches!(section.as_str(), "rules" | "sources" | "apps");
+    let sections = keys_under("").into_iter().chain(["sign_in.providers".into()]);
+    for section in sections.filter(|section| section != "permissions") {
+        let is_list = matches!(section.as_str(), "rules" | "sources" | "apps" | "sign_in.providers");
         let heading = if is_list { format!("[[{section}]]") } else { format!("[{section}]") };
         let in_example = example.split_once(&format!("{heading}\n")).unwrap().1;
         let in_docs = docs.split("\n## ").find(|part| part.starts_with(&format!("`{heading}`"))).unwrap();
         for key in keys_under(&heading) {
-            assert!(in_example.contains(&format!("{key} = ")), "{section}.{key} is not in the example");
+            let is_in_example = in_example.contains(&format!("{key} = ")) || in_example.contains(&format!(".{key}]]"));
+            assert!(is_in_example, "{section}.{key} is not in the example");
             assert!(in_docs.contains(&format!("`{key}`")), "{section}.{key} is not in the docs");
         }
     }
