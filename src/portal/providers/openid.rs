@@ -26,6 +26,9 @@ use crate::{
 /// For the discovery document, and so that a key which the provider withdraws stops working.
 const REFRESH_INTERVAL: Duration = Duration::from_secs(15 * 60);
 
+/// In seconds. It obliges a provider to send `auth_time`. Glewlwyd refuses 0.
+const MAX_AGE: &str = "30";
+
 /// What we need of the discovery document.
 struct Endpoints {
     authorization: String,
@@ -82,7 +85,7 @@ impl OpenId {
         if request.prompt == Prompt::Always {
             // Google documents no `prompt=login`.
             let prompt = if self.registration.issuer == GOOGLE { "select_account" } else { "login" };
-            more.extend([("prompt", prompt), ("max_age", "0")]);
+            more.extend([("prompt", prompt), ("max_age", MAX_AGE)]);
         }
         Ok(request.url(&self.endpoints().await?.authorization, &self.registration, &more))
     }
@@ -106,7 +109,8 @@ impl OpenId {
         Ok(Profile {
             subject,
             session_id: id_token::identifier(&id_token, "sid")?,
-            authenticated_at: id_token.time("auth_time")?,
+            // Glewlwyd says 0 for a time that it does not know.
+            authenticated_at: id_token.time("auth_time")?.filter(|at| *at != SystemTime::UNIX_EPOCH),
             documents,
         })
     }
@@ -119,6 +123,10 @@ impl OpenId {
     pub async fn check(&self) -> Result<Vec<String>> {
         let discovery = Discovery::fetch(&self.http, &self.registration.issuer).await?;
         Endpoints::read(&discovery)?;
+        let algorithms = discovery.document["id_token_signing_alg_values_supported"].as_array();
+        if algorithms.is_some_and(|listed| listed == &["HS256"]) {
+            bail!("it signs ID tokens with HS256 alone, which is not accepted: choose a signing key there");
+        }
         KeyLocation::Url(discovery.required_endpoint("jwks_uri")?).count_keys(&self.http).await?;
         let mut warnings = Vec::new();
         if lists(&discovery, "code_challenge_methods_supported", "S256") == Some(false) {

@@ -6,6 +6,7 @@ mod process;
 mod proxy;
 mod relay;
 pub mod sample;
+pub mod signing;
 mod site;
 mod stub;
 

@@ -7,7 +7,7 @@ use std::{
     thread::JoinHandle,
 };
 
-use super::wait_for;
+use super::{Request, wait_for, wait_until};
 
 pub struct Process {
     child: Mutex<Child>,
@@ -82,4 +82,14 @@ impl Drop for Process {
             eprintln!("--- output of process {} ---\n{}", self.id, self.log());
         }
     }
+}
+
+/// Starts a program, and waits until it answers on this address.
+pub fn start_server(command: &mut Command, address: &str) -> Process {
+    let process = Process::start(command);
+    wait_until("the server to answer", || {
+        assert_eq!(process.exit_status(), None);
+        Request::new(address, "GET", "/").try_send().is_ok()
+    });
+    process
 }

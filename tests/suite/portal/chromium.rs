@@ -1,4 +1,4 @@
-//! Chromium, driven over WebDriver, with JavaScript off and no way to any host but `app.test`.
+//! Chromium, driven over WebDriver, with no way to any host but a few names for loopback.
 
 use std::process::Command;
 
@@ -19,7 +19,17 @@ pub struct Chromium {
 }
 
 impl Chromium {
+    /// With JavaScript off.
     pub fn start() -> Self {
+        Self::with_preferences(json!({ "profile.managed_default_content_settings.javascript": 2 }))
+    }
+
+    /// Passkeys also need HTTPS, or a name under `localhost`.
+    pub fn with_scripts() -> Self {
+        Self::with_preferences(json!({}))
+    }
+
+    fn with_preferences(preferences: Value) -> Self {
         let (port, profile) = (free_port(), tempfile::tempdir().unwrap());
         let mut command = Command::new("chromedriver");
         let driver = Process::start(command.arg(format!("--port={port}")).env("HOME", profile.path()));
@@ -34,11 +44,11 @@ impl Chromium {
             "--disable-background-networking",
             "--disable-component-update",
             "--hide-scrollbars",
-            "--host-resolver-rules=MAP app.test 127.0.0.1, MAP * ~NOTFOUND",
+            "--host-resolver-rules=MAP app.test 127.0.0.1, MAP shop.example 127.0.0.1, \
+             MAP localhost 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND",
             &format!("--user-data-dir={}", profile.path().display()),
         ];
-        let options =
-            json!({ "args": arguments, "prefs": { "profile.managed_default_content_settings.javascript": 2 } });
+        let options = json!({ "args": arguments, "prefs": preferences });
         let wanted = json!({
             "goog:chromeOptions": options,
             "goog:loggingPrefs": { "browser": "ALL" },
@@ -50,12 +60,12 @@ impl Chromium {
         browser
     }
 
-    fn request(&self, method: &str, path: &str) -> Request {
+    pub fn request(&self, method: &str, path: &str) -> Request {
         Request::new(&self.address, method, &format!("{}{path}", self.session))
     }
 
     #[track_caller]
-    fn post(&self, path: &str, body: Value) -> Value {
+    pub fn post(&self, path: &str, body: Value) -> Value {
         let reply = self.request("POST", path).body(body.to_string()).send();
         assert_eq!(reply.status, 200, "{path} {body}: {}", reply.body);
         reply.json()["value"].take()

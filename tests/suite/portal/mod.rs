@@ -11,6 +11,7 @@ mod keys;
 mod many_rows;
 mod passwords;
 mod people;
+mod providers;
 mod races;
 mod released;
 mod return_address;

@@ -97,16 +97,6 @@ fn python() -> std::process::Command {
     python
 }
 
-/// Starts a program, and waits until it answers on this address.
-fn start_server(command: &mut std::process::Command, address: &str) -> Process {
-    let process = Process::start(command);
-    wait_until("the app to answer", || {
-        assert_eq!(process.exit_status(), None);
-        Request::new(address, "GET", "/").try_send().is_ok()
-    });
-    process
-}
-
 /// Each recipe in this folder is named in its tests and on its page, and says whether it was run.
 fn assert_recipes_are_covered(kind: &str, tests: &str) {
     let docs = std::fs::read_to_string(project_file(&format!("docs/{kind}-sources.md"))).unwrap();

@@ -75,7 +75,7 @@ fn ca_file_trusts_a_private_authority_for_an_app_and_for_an_issuer() {
         let made = openssl(&format!("{request} -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"));
         assert!(made.wait_for_exit().success());
     }
-    let key = crate::sources::issuer::Key::p256("one");
+    let key = signing::Key::p256("one");
     std::fs::write(site.path("whoami"), ann()).unwrap();
     std::fs::write(site.path("keys"), json!({ "keys": [key.jwk] }).to_string()).unwrap();
     let address = format!("127.0.0.1:{}", free_port());
