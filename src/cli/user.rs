@@ -38,7 +38,7 @@ pub(super) enum Command {
         /// Add the user first, with this role
         #[arg(long, value_parser = role::parse)]
         role: Option<i64>,
-        /// The protected site, such as https://app.example.com [default: sign_in.invite_url]
+        /// The protected site, such as https://app.example.com [default: sign_in.site or sign_in.invite_url]
         #[arg(long, value_name = "SITE", value_parser = SignIn::site_url)]
         url: Option<String>,
         #[command(flatten)]
@@ -48,7 +48,7 @@ pub(super) enum Command {
     Reset {
         /// The user
         email: String,
-        /// The protected site, such as https://app.example.com [default: sign_in.invite_url]
+        /// The protected site, such as https://app.example.com [default: sign_in.site or sign_in.invite_url]
         #[arg(long, value_name = "SITE", value_parser = SignIn::site_url)]
         url: Option<String>,
     },
@@ -276,7 +276,7 @@ async fn reset(open: &Opener<'_>, email: &str, site: Option<String>) -> Result<(
     account.commit().await?;
     open.wait_for_replicas().await;
     say!(
-        "reset {}: their password, second factor, links to providers, sessions, tokens and invitations are gone",
+        "reset {}: their password, passkeys, second factor, links to providers, sessions, tokens and invitations are gone",
         user.email
     );
 
@@ -293,7 +293,7 @@ async fn reset(open: &Opener<'_>, email: &str, site: Option<String>) -> Result<(
 
 /// Where an invitation link starts.
 fn link_site(open: &Opener<'_>, settings: &SignIn, named: Option<String>) -> String {
-    if let Some(site) = named.or(settings.invite_url.clone()) {
+    if let Some(site) = named.or(settings.invitation_site()) {
         return site;
     }
     say!("its path works on any protected site; name one with --url or sign_in.invite_url");

@@ -42,6 +42,7 @@ use crate::{
     error::{Error, Result},
     identity::{self, dev::DevBypass, disclosure::OwnCredentials, source::SourceSettings},
     policy::{self, permissions::Permissions, requirements::Policy, rules::Rules},
+    request::Origin,
     store::{db::DatabaseUrl, source::Carrier},
 };
 
@@ -135,6 +136,7 @@ impl Config {
         let upstream = raw.upstream.checked(&source_headers.collect::<Vec<_>>(), env, file)?;
         let mut sign_in = file.check_if_present(raw.sign_in, |section| section.checked(database_url.is_some()))?;
         let has_pages = sign_in.as_ref().is_some_and(SignIn::has_pages);
+        let has_site = sign_in.as_ref().is_some_and(|section| section.site.is_some());
         let key = sign_in.as_mut().and_then(|section| section.key.take());
         let providers = sign_in.as_mut().map(|section| std::mem::take(&mut section.providers)).unwrap_or_default();
         let mut previous_sign_in_keys = Vec::new();
@@ -149,7 +151,9 @@ impl Config {
             providers: providers::compile(providers, env, file)?,
             upstream,
             sources,
-            session: file.check_if_present(raw.session, |section| section.checked(has_pages))?.unwrap_or_default(),
+            session: file
+                .check_if_present(raw.session, |section| section.checked(has_pages, has_site))?
+                .unwrap_or_default(),
             cloudflare: file.check_if_present(raw.cloudflare_access, cloudflare::RawCloudflare::checked)?,
             dev_bypass: file.check_if_present(raw.dev_bypass, |section| section.checked(env))?.flatten(),
             sign_in_key: file.check_if_present(key, |key| checked_key(key.read(env)?))?,
@@ -188,6 +192,10 @@ impl Config {
         self.providers.iter().find(|provider| provider.name == name)
     }
 
+    pub(crate) fn sign_in_site(&self) -> Option<&Origin> {
+        self.pages()?.site.as_ref()
+    }
+
     /// Puts back the values that a running server cannot change, and names those that differed.
     pub(crate) fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
         fn keep<T: PartialEq + Clone>(key: &'static str, new: &mut T, running: &T) -> Option<&'static str> {
@@ -210,6 +218,7 @@ impl Config {
         let mut warnings = policy::warnings::about(&self.rules, &self.permissions);
         warnings.extend(sources::warnings(&self.sources, self.own_credentials().as_ref()));
         warnings.extend(self.providers.iter().flat_map(Provider::warnings));
+        warnings.extend(self.pages().iter().flat_map(|settings| settings.warnings(&self.apps)));
         if let Some(file) = &self.empty_file {
             warnings.push(format!(
                 "{file} is empty, so there are no rules: every user, session and token passes on every path; \

@@ -16,7 +16,7 @@ use crate::{error::Result, request::Origin};
 pub(crate) struct ProxySettings {
     pub listen: Listen,
     pub apps: Vec<App>,
-    /// A site that must serve the pages under `/_auth/` even if no app is there. No key names one yet.
+    /// `sign_in.site`, which must serve the pages under `/_auth/` even if no app is there.
     pub pages_site: Option<Origin>,
     pub headers: Vec<HeaderName>,
     pub hide_credentials: bool,
@@ -42,11 +42,11 @@ impl ProxySettings {
         };
         // Sources may hold secrets, so a header that clashes with one of theirs is left for `serve` to refuse.
         let headers = raw.upstream.checked_headers(&[], file)?;
-        let session = file.check_if_present(raw.session, |section| section.checked(false))?.unwrap_or_default();
+        let session = file.check_if_present(raw.session, |section| section.checked(false, false))?.unwrap_or_default();
         Ok(Self {
             listen,
             apps: apps::compile(raw.apps, file)?,
-            pages_site: None,
+            pages_site: raw.sign_in.and_then(|section| section.into_inner().site),
             headers: headers.into_iter().map(|header| header.name).collect(),
             hide_credentials: raw.upstream.hide_credentials,
             cookie_name: session.cookie_name,

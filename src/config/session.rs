@@ -42,9 +42,12 @@ pub(super) fn check_cookie_name(name: &str) -> Result<()> {
 }
 
 impl Session {
-    pub(super) fn checked(mut self, has_pages: bool) -> Result<Self> {
+    pub(super) fn checked(mut self, has_pages: bool, has_sign_in_site: bool) -> Result<Self> {
         check_cookie_name(&self.cookie_name).map_err(|error| error.context("session.cookie_name"))?;
         if let Some(domain) = &self.cookie_domain {
+            if has_sign_in_site {
+                bail!("with sign_in.site, each host gets a cookie of its own: remove session.cookie_domain");
+            }
             match Host::parse_typed(domain.trim_start_matches('.')) {
                 Some(Host { name, port: None }) => self.cookie_domain = Some(name.into_owned()),
                 _ => bail!("session.cookie_domain: {domain:?} is not a domain such as example.com"),

@@ -14,6 +14,7 @@ pub fn run(target: &str, input: &[u8]) {
         "basic" => requests::basic,
         "return_address" => crate::portal::fuzzing::return_address,
         "form" => crate::portal::fuzzing::form,
+        "passkey" => crate::portal::fuzzing::passkey,
         "database_url" => documents::database_url,
         "json_mapping" => documents::json_mapping,
         _ => panic!("there is no fuzz target {target}"),

@@ -78,7 +78,8 @@ fn for_refusal(
         }
     }
     if is_navigation(headers) {
-        let sign_in = request.and_then(|request| sign_in_link::for_page(request, config));
+        let sign_in =
+            request.and_then(|request| sign_in_link::for_page(request, config, decision.log.identity.is_some()));
         let context = refusal_page::Context {
             status: reply::status(refusal.reason()).as_u16(),
             was_form: request.is_some_and(|request| !matches!(&*request.method, "GET" | "HEAD")),

@@ -23,4 +23,5 @@ pub use self::{
 pub(crate) use self::{
     return_to::{RAW_RETURN_TO, return_to_query},
     session_cookie::session_cookie,
+    sign_in_link::AS_ANOTHER,
 };

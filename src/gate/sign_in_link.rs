@@ -8,6 +8,8 @@ use crate::{
     request::{Host, QUERY_VALUE, Request, split_url},
 };
 
+/// The field by which somebody who is signed in asks for the sign-in form.
+pub(crate) const AS_ANOTHER: &str = "another";
 /// nginx answers 500 when the headers of our reply pass 4 kB.
 const MAX_LOCATION: usize = 3300;
 /// For a proxy that has more room, which it says with `?long_location`. Those that ask for `?redirect` all have.
@@ -21,9 +23,14 @@ pub(super) fn for_redirect(request: &Request<'_>, config: &Config, options: Opti
 }
 
 /// For a link on a page. A form cannot be sent again, so after one it leads back to the page that had the form.
-pub(super) fn for_page(request: &Request<'_>, config: &Config) -> Option<String> {
+pub(super) fn for_page(request: &Request<'_>, config: &Config, is_signed_in: bool) -> Option<String> {
     let target = if matches!(&*request.method, "GET" | "HEAD") { request.target } else { referring_page(request) };
-    returning_to(target, request, config, MAX_LOCATION)
+    let link = returning_to(target, request, config, MAX_LOCATION)?;
+    // The sign-in site would otherwise send them straight back as who they are.
+    if is_signed_in && config.sign_in_site().is_some() {
+        return Some(link.replacen('?', &format!("?{AS_ANOTHER}=1&"), 1));
+    }
+    Some(link)
 }
 
 fn referring_page<'a>(request: &Request<'a>) -> Option<&'a [u8]> {

@@ -1,4 +1,4 @@
-//! A token that is limited to some hosts, or to reading.
+//! A token that is limited to some hosts, or to reading, and a cookie that is limited to one host.
 
 use std::fmt;
 
@@ -23,6 +23,19 @@ impl TokenLimits {
         }
         let patterns = hosts.iter().filter_map(|host| HostPattern::parse(host).ok());
         Some(Self { hosts: (!hosts.is_empty()).then(|| patterns.collect()), read_only })
+    }
+
+    /// `host` is a name in its normal form.
+    pub fn of_cookie(host: String) -> Self {
+        Self { hosts: Some(vec![HostPattern::Exact(host)]), read_only: false }
+    }
+
+    /// Whether a cookie with these limits has come to its own host. Elsewhere it is no credential at all.
+    pub fn is_cookie_at_home(&self, request: &Request<'_>) -> Result<bool, Refusal> {
+        let Some(host) = &request.host else {
+            return Err(request.family.lacks(&[Part::Host], "a cookie from sign_in.site needs"));
+        };
+        Ok(self.hosts.iter().flatten().any(|pattern| pattern.matches(&host.name)))
     }
 
     pub fn check(&self, request: &Request<'_>) -> Result<(), Refusal> {
@@ -60,10 +73,14 @@ fn check_hosts(allowed: &[HostPattern], request: &Request<'_>) -> Result<(), Ref
         return Err(request.family.lacks(&[Part::Host], "a token that is limited to hosts needs"));
     };
     let destination = request.destination()?.and_then(|destination| destination.host);
-    for host in std::iter::once(host).chain(&destination) {
-        if !allowed.iter().any(|pattern| pattern.matches(&host.name)) {
-            return Err(Reason::InsufficientScope.because("the token is limited to other hosts"));
-        }
+    let is_allowed = |name: &str| allowed.iter().any(|pattern| pattern.matches(name));
+    if !is_allowed(&host.name) {
+        return Err(Reason::InsufficientScope.because("the token is limited to other hosts"));
+    }
+    if destination.is_some_and(|destination| !is_allowed(&destination.name)) {
+        return Err(
+            Reason::InsufficientScope.because("the credential is limited to other hosts than the Destination's")
+        );
     }
     Ok(())
 }

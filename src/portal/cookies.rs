@@ -107,7 +107,11 @@ impl<'a> CookieJar<'a> {
     }
 
     pub fn set_session(&self, value: &Secret) {
-        self.add_session_line(Some((value.expose(), self.session.lifetime)));
+        self.set_session_for(value, self.session.lifetime);
+    }
+
+    pub fn set_session_for(&self, value: &Secret, lifetime: Duration) {
+        self.add_session_line(Some((value.expose(), lifetime)));
     }
 
     pub fn clear_session(&self) {

@@ -39,6 +39,11 @@ impl FormToken {
         &self.shown
     }
 
+    /// Without the ending that differs from page to page.
+    pub fn of_cookie(&self) -> &str {
+        self.shown.split('.').next().unwrap_or_default()
+    }
+
     /// Whether the test holds for any token of this browser.
     pub fn accepts(&self, test: impl Fn(&str) -> bool) -> bool {
         self.accepted.iter().any(|token| test(token))

@@ -10,11 +10,14 @@ mod form;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
 mod guards;
+mod handover;
 mod hasher;
 mod key;
 mod new_password;
 mod pages;
+mod passkey;
 mod paths;
+mod place;
 mod provider_choices;
 mod provider_flow;
 mod provider_refusal;
@@ -29,6 +32,7 @@ mod throttle;
 mod totp;
 mod view;
 mod visit;
+mod webauthn;
 
 use std::{net::IpAddr, sync::Arc};
 
@@ -45,7 +49,7 @@ use self::{
     form::Form,
     key::Keys,
     providers::Clients,
-    response::redirect,
+    response::{let_forms_lead_to, redirect},
     services::{Limits, Services},
     view::message,
     visit::Visit,
@@ -114,6 +118,10 @@ impl Portal {
                 message(&visit, StatusCode::SERVICE_UNAVAILABLE, "Service unavailable", text)
             }
         };
+        let other_sites = handover::form_targets(&visit);
+        if !other_sites.is_empty() && response.status() != StatusCode::GONE {
+            let_forms_lead_to(&mut response, &other_sites);
+        }
         for cookie in visit.cookies.take_outgoing() {
             response.headers_mut().append(SET_COOKIE, cookie);
         }

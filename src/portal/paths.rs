@@ -15,6 +15,9 @@ pub(super) const PEOPLE: &str = "/_auth/people";
 pub(super) const PERSON: &str = "/_auth/person";
 /// The provider's name follows.
 pub(super) const PROVIDERS: &str = "/_auth/providers/";
+/// On `sign_in.site`, and on an app's host.
+pub(super) const TO_APP: &str = "/_auth/to-app";
+pub(super) const FROM_SITE: &str = "/_auth/from-site";
 pub(super) const AUDIT: &str = "/_auth/audit";
 
 /// Twice what nginx and most apps take in a request line.

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     cookies::PROVIDER_FLOW,
     error::{NOT_FOUND, PageResult},
-    paths::{ACCOUNT, safe_return_address},
+    paths::{ACCOUNT, TO_APP, safe_return_address},
     providers::{Authorization, Client, Prompt, known_sites, redirect_uri},
     visit::Visit,
 };
@@ -61,7 +61,9 @@ pub(super) struct Flow<'a> {
 
 impl<'a> Flow<'a> {
     pub fn new(provider: &'a Provider, intent: Intent, return_to: &str) -> Result<Self> {
-        let without_query = return_to.split('?').next().unwrap_or_default();
+        // On the way to an app, the page there is given up first.
+        let without_page = return_to.split("&return_to").next().filter(|_| return_to.starts_with(TO_APP));
+        let without_query = without_page.or(return_to.split('?').next()).unwrap_or_default();
         let fitting = [return_to, without_query].into_iter().find(|address| address.len() <= MAX_RETURN_ADDRESS);
         let contents = Contents {
             secret: Secret::generate("")?.expose().into(),
@@ -145,6 +147,9 @@ pub(super) fn client<'a>(visit: &Visit<'a>, provider: &Provider) -> PageResult<&
 
 /// Behind a balancer that ends TLS, a proxy may say `http` where the config knows better.
 fn this_site(visit: &Visit<'_>) -> String {
+    if let Some(site) = &visit.settings.site {
+        return site.to_string();
+    }
     let host = visit.host.as_ref().map(ToString::to_string).unwrap_or_default();
     let secure = format!("https://{host}");
     if visit.is_https || known_sites(visit.config).contains(&secure) { secure } else { format!("http://{host}") }

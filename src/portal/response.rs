@@ -6,15 +6,18 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode, header};
 
-use crate::credential::Digest;
+use crate::{credential::Digest, request::Origin};
 
 pub(super) const STYLE: &str = include_str!("templates/style.css");
+pub(super) const SCRIPT: &str = include_str!("templates/passkeys.js");
+
+const FORM_ACTION: &str = "form-action 'self'";
 
 /// Not `'self'`, which would take in whatever the protected app serves.
 static POLICY: LazyLock<String> = LazyLock::new(|| {
-    let style = STANDARD.encode(Digest::of(STYLE).as_bytes());
+    let [style, script] = [STYLE, SCRIPT].map(|text| STANDARD.encode(Digest::of(text).as_bytes()));
     format!(
-        "default-src 'none'; style-src 'sha256-{style}'; img-src data:; form-action 'self'; \
+        "default-src 'none'; style-src 'sha256-{style}'; script-src 'sha256-{script}'; img-src data:; {FORM_ACTION}; \
          frame-ancestors 'none'; base-uri 'none'"
     )
 });
@@ -39,7 +42,24 @@ pub(super) fn html(status: StatusCode, body: String) -> Response<Bytes> {
     response
 }
 
-/// To a path on the same host.
+/// Browsers hold a form's redirects to `form-action` too.
+pub(super) fn let_forms_lead_to(response: &mut Response<Bytes>, sites: &[&Origin]) {
+    let mut directive = FORM_ACTION.to_owned();
+    for site in sites {
+        // A policy has no way to write an IPv6 address, or a name with `_`.
+        let source = match (site.host.name.contains(['[', '_']), site.is_https()) {
+            (false, _) => site.to_string(),
+            (true, true) => "https:".into(),
+            (true, false) => "http:".into(),
+        };
+        directive = format!("{directive} {source}");
+    }
+    if let Ok(policy) = POLICY.replace(FORM_ACTION, &directive).try_into() {
+        response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
+    }
+}
+
+/// To a path on the same host, or to a site that the config names.
 pub(super) fn redirect(target: &str) -> Response<Bytes> {
     let mut response = html(StatusCode::SEE_OTHER, String::new());
     response.headers_mut().insert(header::LOCATION, target.try_into().unwrap_or(HeaderValue::from_static("/")));

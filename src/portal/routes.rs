@@ -5,11 +5,23 @@ use http::{Method, StatusCode};
 use super::{
     double_click,
     error::{NOT_FOUND, Page, PageError},
-    guards::{Anonymous, AwaitingCode, Caller, Enrolling, Invited, Owner, SignedIn},
-    pages::{account, audit, code, enrol, invite, people, person, provider, provider_logout, sign_in, sign_out, start},
+    guards::{Anonymous, AwaitingCode, Caller, Enrolling, Invited, OnHost, Owner, SignedIn},
+    pages::{
+        account, audit, code, enrol, handover, invite, people, person, provider, provider_logout, sign_in, sign_out,
+        start,
+    },
     paths,
+    place::Place,
     response::redirect,
     visit::Visit,
+};
+use crate::{config::App, gate::AS_ANOTHER, request::Origin};
+
+const UNKNOWN_HOST: PageError = PageError::Refused {
+    status: StatusCode::NOT_FOUND,
+    heading: "You cannot sign in on this host",
+    text: "It is neither sign_in.site nor the host of an app's url. Its operator must add it to [[apps]], or make \
+        the proxy pass on X-Forwarded-Host.",
 };
 
 /// A GET shows the page. A POST must come from that page; it acts, or shows the page again with what is wrong.
@@ -47,6 +59,15 @@ pub(super) async fn route(visit: &Visit<'_>) -> Page {
             text: "These pages take GET and POST.",
         });
     }
+    // A provider may reach us by any name.
+    let is_provider_logout = visit.path().starts_with(paths::PROVIDERS) && visit.path().ends_with("/logout");
+    match visit.place {
+        Place::AnyHost | Place::SignInSite(_) => {}
+        _ if is_provider_logout => {}
+        _ if visit.path() == paths::SIGN_OUT => return sign_out_on_host(visit).await,
+        Place::App { app, site } => return dispatch_on_app(visit, app, site).await,
+        Place::Unknown => return Err(UNKNOWN_HOST),
+    }
     if !double_click::applies_to(visit) {
         return dispatch(visit).await;
     }
@@ -66,11 +87,36 @@ async fn dispatch(visit: &Visit<'_>) -> Page {
             Some(me) => serve!(sign_out, me),
             None => sign_out::without_session(&Anonymous::admit(visit).await?).await,
         },
+        paths::TO_APP if visit.settings.site.is_some() => handover::to_app(visit).await,
         paths::ACCOUNT => serve!(account, SignedIn::admit(visit).await?),
         paths::PEOPLE => serve!(people, Owner::admit(visit).await?),
         paths::PERSON => serve!(person, Owner::admit(visit).await?),
         paths::AUDIT => audit::show(&Owner::admit(visit).await?).await,
         path => dispatch_provider(visit, path.strip_prefix(paths::PROVIDERS).ok_or(NOT_FOUND)?).await,
+    }
+}
+
+/// With `sign_in.site`, an app's host has no page that takes a password or shows an account.
+async fn dispatch_on_app(visit: &Visit<'_>, app: &App, site: &Origin) -> Page {
+    let by_way_of = match visit.path() {
+        paths::FROM_SITE => return handover::reach_host(visit, app, site).await,
+        paths::SIGN_IN if visit.form.get(AS_ANOTHER).is_empty() => None,
+        paths::SIGN_IN => Some(paths::SIGN_IN),
+        path if path.strip_prefix(paths::PROVIDERS).is_some_and(|name| visit.config.provider(name).is_some()) => {
+            Some(path)
+        }
+        path => {
+            let query = visit.parts.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
+            return Ok(redirect(&format!("{site}{path}{query}")));
+        }
+    };
+    handover::leave_host(&Anonymous::admit(visit).await?, app, site, by_way_of)
+}
+
+async fn sign_out_on_host(visit: &Visit<'_>) -> Page {
+    match OnHost::find(visit).await? {
+        Some(me) => serve!(sign_out, me),
+        None => sign_out::without_session(&Anonymous::admit(visit).await?).await,
     }
 }
 

@@ -34,7 +34,11 @@ pub(super) async fn refuse_code(visit: &Visit<'_>, login: &Login, status: Status
     visit.log_sign_in("wrong code", Some(&login.user));
     if let WrongCode::PasswordVoided = visit.store.record_wrong_code(&login.user, &visit.device).await? {
         visit.log_sign_in("password voided", Some(&login.user));
-        let done = if login.linked_issuers.is_empty() { "password-voided" } else { "providers-voided" };
+        let done = match (login.linked_issuers.is_empty(), &login.password_hash) {
+            (false, _) => "providers-voided",
+            (true, Some(_)) => "password-voided",
+            (true, None) => "passkey-voided",
+        };
         return Ok(PageError::Redirect(format!("{SIGN_IN}?done={done}")));
     }
     // The same words for every wrong code: to say that a guess was near would help whoever is guessing.

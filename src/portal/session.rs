@@ -3,18 +3,30 @@
 use super::{
     cookies::{DEVICE, RETURN, STEP},
     error::{Page, PageResult},
-    paths::{CODE, SECOND_FACTOR, returning_to},
+    paths::{CODE, SECOND_FACTOR, SIGN_IN, returning_to},
     response::redirect,
     throttle::device_mark,
     visit::Visit,
 };
 use crate::{
     credential::Digest,
+    gate::return_to_query,
     store::builtin::{Account, Factors, Purpose, Removal},
 };
 
 /// Commits, and sends the person to whatever comes next.
 pub(super) async fn after_first_factor(visit: &Visit<'_>, account: Account<'_>, return_to: &str) -> Page {
+    // Whoever has stolen a password could otherwise set up an authenticator of their own.
+    if visit.must_use_passkey(account.login()) {
+        visit.log_sign_in("passkey required", Some(account.user()));
+        account.commit().await?;
+        return Ok(redirect(&format!("{SIGN_IN}?done=use-passkey&{}", return_to_query(return_to.as_bytes()))));
+    }
+    after_invitation(visit, account, return_to).await
+}
+
+/// The same, but an invitation stands in for a lost passkey.
+pub(super) async fn after_invitation(visit: &Visit<'_>, account: Account<'_>, return_to: &str) -> Page {
     if account.login().has_second_factor() {
         go_to_step(visit, account, Purpose::GiveCode, None, return_to).await
     } else if visit.role_needs_second_factor(account.login()) {
@@ -65,7 +77,8 @@ pub(super) async fn end_presented(visit: &Visit<'_>) -> PageResult<()> {
     }
     let mut ended_any = false;
     for cookie in visit.cookies.sessions() {
-        if let Removal::Removed = visit.store.end_presented_session(&Digest::of(cookie), &visit.device).await? {
+        let session = visit.session_of(cookie).await?;
+        if let Removal::Removed = visit.store.end_presented_session(&session, &visit.device).await? {
             ended_any = true;
         }
     }

@@ -9,9 +9,10 @@ use http::{Response, StatusCode, header::RETRY_AFTER};
 use super::{
     error::{FormError, Page},
     guards::Caller,
+    passkey,
     paths::PERSON,
     provider_choices::ProviderChoices,
-    response::{STYLE, html},
+    response::{SCRIPT, STYLE, html},
     visit::Visit,
 };
 use crate::{
@@ -31,6 +32,8 @@ pub(super) struct View<'a> {
     pub confirmation: Option<&'a str>,
     /// Whether a form that asks for the password again asks for a code too.
     pub needs_code: bool,
+    /// What this page's passkey buttons ask of the browser. Only a page with these has the script.
+    pub passkey_options: Option<String>,
     /// What is wrong with the form that was just sent.
     error: Option<FormError>,
 }
@@ -38,6 +41,8 @@ pub(super) struct View<'a> {
 impl<'a> View<'a> {
     pub fn new(caller: &'a impl Caller, error: Option<FormError>) -> Self {
         let login = caller.signed_in_as();
+        // Without randomness for a challenge, the page offers no passkey.
+        let to_confirm = |login| passkey::to_sign(caller.visit(), caller.form_token(), Some(login)).unwrap_or_default();
         Self {
             visit: caller.visit(),
             csrf: caller.form_token().as_str(),
@@ -45,8 +50,26 @@ impl<'a> View<'a> {
             login,
             confirmation: caller.confirmation(),
             needs_code: caller.needs_code(),
+            passkey_options: login.and_then(to_confirm),
             error,
         }
+    }
+
+    pub fn without_forms(visit: &'a Visit<'a>) -> Self {
+        Self {
+            visit,
+            csrf: "",
+            me: None,
+            login: None,
+            confirmation: None,
+            needs_code: false,
+            passkey_options: None,
+            error: None,
+        }
+    }
+
+    pub fn asking_passkey(self, passkey_options: Option<String>) -> Self {
+        Self { passkey_options, ..self }
     }
 
     /// With the status of the form's error, if there is one.
@@ -61,6 +84,18 @@ impl<'a> View<'a> {
 
     pub fn style(&self) -> &'static str {
         STYLE
+    }
+
+    pub fn script(&self) -> &'static str {
+        SCRIPT
+    }
+
+    pub fn can_have_passkeys(&self) -> bool {
+        passkey::relying_party(self.visit).is_some()
+    }
+
+    pub fn has_sign_in_site(&self) -> bool {
+        self.visit.settings.site.is_some()
     }
 
     pub fn title(&self) -> &str {
@@ -164,6 +199,8 @@ impl<'a> View<'a> {
             "second-factor" => "Two-factor authentication is off.",
             "linked" => "The account has been linked. You can now sign in with it.",
             "unlinked" => "The account has been unlinked, and other sessions that came from it are signed out.",
+            "passkey-added" => "The passkey has been added. You can now sign in with it.",
+            "passkey-removed" => "The passkey has been removed, and your other sessions are signed out.",
             "saved" => "The change has been saved.",
             _ => return None,
         })
@@ -175,6 +212,13 @@ impl<'a> View<'a> {
             "expired" => "Your sign-in has expired. Sign in again.",
             "set-up-over" => "That set-up is over. If you missed your recovery codes, replace the authenticator below.",
             "too-many-failures" => "You were signed out after too many failed attempts. Sign in again.",
+            "use-passkey" => {
+                "Your role needs a second factor. Sign in with a passkey that asks for your PIN or fingerprint, on the \
+                 site where you made it. If you have lost it, ask an owner for an invitation link."
+            }
+            "passkey-voided" => {
+                "After too many wrong codes, your passkey no longer works. Ask an owner for an invitation link."
+            }
             "password-voided" => {
                 "After too many wrong codes, your password no longer works. Ask an owner for an invitation link."
             }
@@ -229,6 +273,6 @@ struct MessagePage<'a> {
 
 /// A page that says only this.
 pub(super) fn message(visit: &Visit<'_>, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
-    let view = &View { visit, csrf: "", me: None, login: None, confirmation: None, needs_code: false, error: None };
+    let view = &View::without_forms(visit);
     html(status, MessagePage { view, heading, text }.render().unwrap_or_default())
 }

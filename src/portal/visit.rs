@@ -10,11 +10,13 @@ use super::{
     error::{PageError, PageResult},
     form::Form,
     paths::{ACCOUNT, START, safe_return_address},
+    place::Place,
     services::Services,
 };
 use crate::{
     config::{Config, SignIn},
-    request::{Host, client, is_https},
+    credential::Digest,
+    request::{Host, Origin, client, is_https},
     store::builtin::{Builtin, Device, Login, SignInMethods, UserRow},
 };
 
@@ -51,6 +53,7 @@ pub(super) struct Visit<'a> {
     pub client: IpAddr,
     pub device: Device,
     pub host: Option<Host<'a>>,
+    pub place: Place<'a>,
     pub is_https: bool,
     pub cookies: CookieJar<'a>,
     pub form: Form,
@@ -71,6 +74,9 @@ impl<'a> Visit<'a> {
         // Behind a balancer that ends TLS, a proxy may say `http` where the browser's `Origin` knows better.
         let origin_is_https = header(parts, "origin").is_some_and(|origin| origin.starts_with(b"https://"));
         let is_https = is_https(&parts.headers) || origin_is_https;
+        let host = header(parts, "x-forwarded-host").or(header(parts, "host")).and_then(Host::parse);
+        let place = Place::of(host.as_ref(), is_https, config, settings);
+        let is_https = is_https || place.origin().is_some_and(Origin::is_https);
         Self {
             services,
             store: &services.store,
@@ -80,7 +86,8 @@ impl<'a> Visit<'a> {
             peer,
             client,
             device: Device { address: Some(client.to_string()), user_agent },
-            host: header(parts, "x-forwarded-host").or(header(parts, "host")).and_then(Host::parse),
+            host,
+            place,
             is_https,
             cookies: CookieJar::new(&parts.headers, &config.session, browsers_host(parts), is_https),
             form: Form::default(),
@@ -128,7 +135,32 @@ impl<'a> Visit<'a> {
     }
 
     pub fn must_set_up_second_factor(&self, login: &Login) -> bool {
+        self.lacks_required_authenticator(login) && !self.has_verified_passkey(login)
+    }
+
+    /// Whether their role needs a second factor, and a passkey is the only one that they have.
+    pub fn must_use_passkey(&self, login: &Login) -> bool {
+        self.lacks_required_authenticator(login) && self.has_verified_passkey(login)
+    }
+
+    fn lacks_required_authenticator(&self, login: &Login) -> bool {
         self.role_needs_second_factor(login) && !login.has_second_factor() && !self.trusts_provider_of(login)
+    }
+
+    /// Without `sign_in.site`, one for another host counts too, since a session from here works there.
+    pub fn has_verified_passkey(&self, login: &Login) -> bool {
+        login.passkeys_for(self.sign_in_host()).any(|held| held.verifies_user)
+    }
+
+    fn sign_in_host(&self) -> Option<&str> {
+        self.settings.site.as_ref().map(|site| &*site.host.name)
+    }
+
+    /// The id of the session that a cookie stands for on this host, if it stands for any.
+    pub async fn session_of(&self, cookie: &[u8]) -> PageResult<Digest> {
+        let digest = Digest::of(cookie);
+        let (Place::App { .. } | Place::Unknown, Some(host)) = (self.place, &self.host) else { return Ok(digest) };
+        Ok(self.store.session_of_host_cookie(&digest, &host.name).await?.unwrap_or(digest))
     }
 
     /// Whether their session came from a provider that asks for the second factor in our place.
@@ -140,7 +172,8 @@ impl<'a> Visit<'a> {
 
     pub fn sign_in_methods(&self) -> SignInMethods {
         let issuers = self.config.providers.iter().map(|provider| provider.registration.issuer.clone());
-        SignInMethods { passwords: self.settings.passwords, issuers: issuers.collect() }
+        let passkey_host = self.sign_in_host().map(String::from);
+        SignInMethods { passwords: self.settings.passwords, issuers: issuers.collect(), passkey_host }
     }
 
     /// Asked after a removal and before its commit, so that nobody removes their last way in.

@@ -42,16 +42,28 @@ pub struct Session {
     pub user: User,
     /// When it stops working.
     pub expires_at: SystemTime,
+    pub(crate) host_cookie: Option<HostCookie>,
+}
+
+/// A cookie that stands for a session on one host alone.
+#[derive(Clone, Debug)]
+pub(crate) struct HostCookie {
+    pub host: String,
+    pub session_id: String,
 }
 
 impl Session {
     /// A session that works until `expires_at`.
     pub fn new(user: User, expires_at: SystemTime) -> Self {
-        Self { user, expires_at }
+        Self { user, expires_at, host_cookie: None }
     }
 
     pub(crate) fn record(self, digest: &Digest) -> Record {
-        Record { credential: short_id(&digest.to_string()), expires_at: Some(self.expires_at), ..Record::of(self.user) }
+        let (id, limits) = match self.host_cookie {
+            Some(HostCookie { host, session_id }) => (session_id, Some(Box::new(TokenLimits::of_cookie(host)))),
+            None => (digest.to_string(), None),
+        };
+        Record { credential: short_id(&id), expires_at: Some(self.expires_at), limits, ..Record::of(self.user) }
     }
 }
 

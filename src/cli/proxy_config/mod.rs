@@ -121,7 +121,13 @@ impl Arguments {
             }
             return Server::of_apps(&settings.apps, settings.pages_site.as_ref(), sidecar);
         }
-        let site = self.site.clone().map_or_else(|| Site::parse(EXAMPLE_SITE), Ok)?;
+        let pages_site = settings.pages_site.as_ref().map(|origin| Site::parse(&origin.to_string())).transpose()?;
+        let site = self.site.clone().or(pages_site.clone()).map_or_else(|| Site::parse(EXAMPLE_SITE), Ok)?;
+        if let Some(pages_site) = pages_site.filter(|pages_site| pages_site.host.name != site.host.name) {
+            say!(
+                "warning: this file leaves out sign_in.site, {pages_site}: without --site, it has that and all of [[apps]]"
+            );
+        }
         let app = self.app.clone().map_or_else(|| Upstream::parse(EXAMPLE_APP), Ok)?;
         if app == *sidecar {
             bail!("the app and the sidecar have the same address: give each its own, with --app and --sidecar");

@@ -39,6 +39,8 @@ pub(super) struct Server {
     /// Whether another site has the same host name. Then the port tells the apps apart, and a client's word for it
     /// must not count.
     pub shares_name: bool,
+    /// Whether this is `sign_in.site`, and no app has its root. `/` then leads to the start page.
+    pub starts_at_pages: bool,
 }
 
 pub(super) struct Route {
@@ -70,7 +72,12 @@ impl Setup {
 
 impl Server {
     pub fn of_one_app(site: Site, address: Upstream) -> Self {
-        Self { site, routes: vec![Route { name: "app".into(), path: String::new(), address }], shares_name: false }
+        Self {
+            site,
+            routes: vec![Route { name: "app".into(), path: String::new(), address }],
+            shares_name: false,
+            starts_at_pages: false,
+        }
     }
 
     /// A server for each origin of `apps`, and one for `pages_site`, which needs no app.
@@ -110,9 +117,13 @@ impl Route {
     }
 }
 
+/// The sign-in site has no route, and comes last.
 fn add(servers: &mut Vec<Server>, origin: &Origin, route: Option<Route>) -> Result<()> {
-    let site = Site::parse(&origin.to_string()).map_err(|error| error.context("apps.url"))?;
+    let starts_at_pages = route.is_none();
+    let key = if starts_at_pages { "sign_in.site" } else { "apps.url" };
+    let site = Site::parse(&origin.to_string()).map_err(|error| error.context(key))?;
     if let Some(server) = servers.iter_mut().find(|server| server.site == site) {
+        server.starts_at_pages = starts_at_pages && !server.has_root_app();
         server.routes.extend(route);
         server.routes.sort_by_key(|route| Reverse(route.path.len()));
         return Ok(());
@@ -120,12 +131,12 @@ fn add(servers: &mut Vec<Server>, origin: &Origin, route: Option<Route>) -> Resu
     let mut shares_name = false;
     for other in servers.iter_mut().filter(|other| other.site.host.name == site.host.name) {
         if other.site.port() == site.port() {
-            bail!("apps.url: {} and {site} would listen on one port: give them the same scheme", other.site);
+            bail!("{key}: {} and {site} would listen on one port: give them the same scheme", other.site);
         }
         other.shares_name = true;
         shares_name = true;
     }
-    servers.push(Server { site, routes: route.into_iter().collect(), shares_name });
+    servers.push(Server { site, routes: route.into_iter().collect(), shares_name, starts_at_pages });
     Ok(())
 }
 

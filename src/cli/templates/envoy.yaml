@@ -61,6 +61,10 @@ static_resources:
                   envoy.filters.http.ext_authz:
                     "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                     disabled: true
+{%- if server.starts_at_pages %}
+              - match: {path: /}
+                redirect: {path_redirect: /_auth/, response_code: FOUND}
+{%- endif %}
 {%- for route in server.routes %}
 {%- if route.has_path() %}
               - match: {path_separated_prefix: "{{ route.path }}"}

@@ -23,6 +23,12 @@ http:
       rule: {{ self.site_rule(server) }} && PathPrefix(`/_auth/`)
       middlewares: [{{ self.before_pages(server) }}]
       service: admin-auth-{{ file }}
+{%- if server.starts_at_pages %}
+    admin-auth-start-{{ site }}:
+      rule: {{ self.site_rule(server) }} && Path(`/`)
+      middlewares: [{{ self.before_pages(server) }}, admin-auth-start-{{ site }}]
+      service: admin-auth-{{ file }}
+{%- endif %}
 {%- endfor %}
   middlewares:
     # For routers of your own. No router here uses these two, so it does no harm if another file has them too.
@@ -40,6 +46,11 @@ http:
     admin-auth-websocket-{{ site }}:
       chain:
         middlewares: [{{ self.before_app("only-websocket", server) }}]
+{%- if server.starts_at_pages %}
+    admin-auth-start-{{ site }}:
+      replacePath:
+        path: /_auth/
+{%- endif %}
 {%- if self.has_fixed_origin(server) %}
     admin-auth-origin-{{ site }}:
       headers:

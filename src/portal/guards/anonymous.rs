@@ -1,4 +1,4 @@
-//! Anybody, and the password by which they become somebody.
+//! Anybody, and the password or passkey by which they become somebody.
 
 use http::StatusCode;
 
@@ -8,10 +8,11 @@ use crate::{
         csrf::FormToken,
         error::{PageError, PageResult},
         hasher::Verdict,
+        passkey::Signed,
         throttle,
         visit::Visit,
     },
-    store::builtin::{Account, Actor, Proof},
+    store::builtin::{Account, Actor, Factors, Proof},
 };
 
 pub(in crate::portal) struct Anonymous<'a> {
@@ -42,6 +43,16 @@ impl<'a> Anonymous<'a> {
             account.upgrade_password_hash(&hash).await?;
         }
         Ok(account)
+    }
+
+    /// The account whose passkey has answered the form. There is nothing to guess, so nothing is counted.
+    pub async fn begin_with_passkey(&self) -> PageResult<(Account<'a>, Factors)> {
+        let visit = self.visit;
+        let signed = Signed::verify(visit, &self.form_token, None).await?;
+        let actor = Actor { login: signed.login(), proof: Proof::FirstFactor, device: &visit.device };
+        let mut account = granted_or_sign_in(visit.store.begin_on_own_account(&actor).await?, &visit.return_to())?;
+        let factors = signed.redeem(&mut account).await?;
+        Ok((account, factors))
     }
 }
 

@@ -9,11 +9,14 @@
 //! | [`Invited`] | an invitation link |
 //! | [`AwaitingCode`], [`Enrolling`] | a first factor, a moment ago |
 //! | [`Identified`] | a provider's answer to a sign-in that this browser began |
+//! | [`HandedOver`] | a code from `sign_in.site`, for this host and this browser |
+//! | [`OnHost`] | an app's host's own cookie |
 //! | [`SignedIn`] | a session cookie |
 //! | [`Owner`] | an owner's session cookie |
 
 mod anonymous;
 mod caller;
+mod host;
 mod owner;
 mod provider;
 mod reauthenticate;
@@ -23,6 +26,7 @@ mod ticket;
 pub(super) use self::{
     anonymous::Anonymous,
     caller::Caller,
+    host::{HandedOver, OnHost},
     owner::Owner,
     provider::Identified,
     reauthenticate::reauthenticate,

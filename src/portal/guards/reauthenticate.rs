@@ -9,6 +9,7 @@ use crate::{
     portal::{
         error::{PageError, PageResult},
         hasher::Verdict,
+        passkey::{self, Signed},
         paths::SIGN_IN,
         second_factor::{read_code, refuse_code},
         session,
@@ -61,8 +62,20 @@ pub(in crate::portal) async fn reauthenticate(me: &SignedIn<'_>) -> PageResult<R
 }
 
 async fn check_proofs(me: &SignedIn<'_>) -> PageResult<Outcome> {
+    let has_passkey = passkey::has_answer(me.visit());
+    if has_passkey && let both @ Factors::Two(_) = check_passkey(me).await? {
+        return Ok(Outcome::Proved(both));
+    }
+    if me.visit().must_use_passkey(me.login()) && me.recent_code().is_none() {
+        let text = "Your role needs a second factor. Confirm with a passkey that asks for your PIN or fingerprint, \
+            on the site where you made it.";
+        return Err(PageError::invalid("passkey", text));
+    }
     let is_confirmed = me.confirmation().is_some();
-    if !is_confirmed && let Some(error) = check_password(me).await? {
+    if !has_passkey
+        && !is_confirmed
+        && let Some(error) = check_password(me).await?
+    {
         return Ok(Outcome::Failed(error));
     }
     let outcome = if me.needs_code() { check_code(me).await? } else { accept_without_code(me).await? };
@@ -75,6 +88,18 @@ async fn check_proofs(me: &SignedIn<'_>) -> PageResult<Outcome> {
         account.commit().await?;
     }
     Ok(outcome)
+}
+
+/// A refusal counts as no failure, since a signature cannot be guessed.
+async fn check_passkey(me: &SignedIn<'_>) -> PageResult<Factors> {
+    let signed = Signed::verify(me.visit(), me.form_token(), Some(me.user())).await?;
+    let mut account = me.begin().await?;
+    let factors = signed.redeem(&mut account).await?;
+    if let Factors::Two(at) = factors {
+        account.note_reauthentication(me.session(), Some(at)).await?;
+    }
+    account.commit().await?;
+    Ok(factors)
 }
 
 /// What to tell the person, if it is wrong.

@@ -94,11 +94,12 @@ impl<'a> SignedIn<'a> {
         Ok(account.redeem_ticket(&Digest::of(ticket)).await?)
     }
 
-    /// When this session gave a code, if that still counts.
+    /// When this session gave a code or a verified passkey, if that still counts.
     pub(super) fn recent_code(&self) -> Option<SystemTime> {
         // Another replica's clock may be a little ahead.
         let age = |at: &SystemTime| at.elapsed().unwrap_or_else(|ahead| ahead.duration());
-        self.second_factor_at.filter(|at| self.login.has_second_factor() && age(at) < CODE_LASTS)
+        let has_one = self.login.has_second_factor() || self.visit.has_verified_passkey(&self.login);
+        self.second_factor_at.filter(|at| has_one && age(at) < CODE_LASTS)
     }
 
     /// Whether another request of this session has given a code since this one arrived.

@@ -1,9 +1,10 @@
-//! `/_auth/account`: a person's own tokens, sessions, password and second factor.
+//! `/_auth/account`: a person's own tokens, sessions, and ways to sign in.
 
 use askama::Template;
 
 use super::{
     lists::{Lists, end_listed_session},
+    passkeys,
     provider_links::{self, Links},
     token_form::{Lifetimes, TokenForm, available_scopes},
 };
@@ -19,7 +20,7 @@ use crate::{
         session,
         view::View,
     },
-    store::builtin::{Login, PasswordChange, Purpose, Removal},
+    store::builtin::{Login, Passkey, PasswordChange, Purpose, Removal},
 };
 
 /// For one user. Commands and an app's own SQL are not limited.
@@ -33,6 +34,7 @@ struct AccountPage<'a> {
     new_token: Option<Secret>,
     lists: Lists,
     links: Links,
+    passkeys: Vec<Passkey>,
     scopes: Vec<&'a str>,
     lifetimes: Lifetimes,
     this_session: String,
@@ -54,6 +56,10 @@ pub(in crate::portal) async fn submit(me: &SignedIn<'_>) -> Page {
         "change-password" => change_password(me).await,
         "set-second-factor" => set_second_factor(me).await,
         "remove-second-factor" => remove_second_factor(me).await,
+        "add-passkey" => passkeys::add(me).await,
+        "store-passkey" => passkeys::store(me).await,
+        "rename-passkey" => passkeys::rename(me).await,
+        "remove-passkey" => passkeys::remove(me).await,
         "link-provider" => provider_links::link(me).await,
         "unlink-provider" => provider_links::unlink(me).await,
         _ => Err(NOT_FOUND),
@@ -69,6 +75,7 @@ async fn render(me: &SignedIn<'_>, error: Option<FormError>, new_token: Option<S
         new_token,
         lists: Lists::of(visit, me.user()).await?,
         links: Links::of(visit, me.user()).await?,
+        passkeys: visit.store.passkeys(me.user()).await?,
         scopes: available_scopes(me),
         lifetimes: Lifetimes::up_to(visit.config.token.max_lifetime),
         this_session: me.session().to_string(),

@@ -38,6 +38,6 @@ pub(super) async fn create(owner: &Owner<'_>, mut account: Account<'_>) -> Page 
 
     let view = &View::new(owner, None);
     let this_site = format!("{}://{}", if visit.is_https { "https" } else { "http" }, view.host());
-    let link = invite_link(visit.settings.invite_url.as_ref().unwrap_or(&this_site), &ticket);
+    let link = invite_link(&visit.settings.invitation_site().unwrap_or(this_site), &ticket);
     view.render(&LinkPage { view, user, link, was_reset, expires_at: SystemTime::now() + lifetime })
 }

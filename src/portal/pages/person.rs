@@ -18,7 +18,7 @@ use crate::{
         view::View,
         visit::Repeats,
     },
-    store::builtin::{Account, Login, Removal, UserChange, UserRow},
+    store::builtin::{Account, Login, Passkey, Removal, UserChange, UserRow},
 };
 
 const MAX_SELECTED: usize = 100;
@@ -30,14 +30,16 @@ struct PersonPage<'a> {
     person: Login,
     lists: Lists,
     links: Links,
+    passkeys: Vec<Passkey>,
 }
 
 pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>) -> Page {
     let person = find_person(owner).await?;
     let lists = Lists::of(owner.visit(), &person.user).await?;
     let links = Links::of(owner.visit(), &person.user).await?;
+    let passkeys = owner.visit().store.passkeys(&person.user).await?;
     let view = &View::new(owner, error);
-    view.render(&PersonPage { view, person, lists, links })
+    view.render(&PersonPage { view, person, lists, links, passkeys })
 }
 
 pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {

@@ -108,7 +108,10 @@ async fn signed_in<'a>(visit: &'a Visit<'a>) -> Result<SignedIn<'a>, Stop> {
 
 async fn sign_in(visit: &Visit<'_>, flow: &Flow<'_>, mut account: Account<'_>) -> Page {
     if !flow.provider.trust_second_factor || account.link_owes_code(&flow.provider.registration.issuer).await? {
-        return session::after_first_factor(visit, account, &flow.return_to()).await;
+        return match flow.intent() {
+            Intent::AcceptInvitation { .. } => session::after_invitation(visit, account, &flow.return_to()).await,
+            _ => session::after_first_factor(visit, account, &flow.return_to()).await,
+        };
     }
     session::start(visit, account, Factors::Two(SystemTime::now())).await?;
     Ok(redirect(&flow.return_to()))

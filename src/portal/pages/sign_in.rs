@@ -1,4 +1,4 @@
-//! `/_auth/sign-in`: e-mail and password.
+//! `/_auth/sign-in`: e-mail and password, or a passkey.
 
 use askama::Template;
 use percent_encoding::utf8_percent_encode;
@@ -8,11 +8,14 @@ use crate::{
         cookies::RETURN,
         error::{FormError, Page},
         guards::{Anonymous, Caller, SignedIn},
+        handover, passkey,
         paths::safe_return_address,
+        response::redirect,
         session,
         view::View,
     },
     request::QUERY_VALUE,
+    store::builtin::Factors,
 };
 
 /// Encoded, it must still fit a cookie.
@@ -23,6 +26,8 @@ const MAX_REMEMBERED_ADDRESS: usize = 1000;
 struct SignInPage<'a> {
     view: &'a View<'a>,
     return_to: String,
+    /// The host that they are on their way to.
+    destination: String,
     signed_in_as: Option<String>,
 }
 
@@ -35,12 +40,22 @@ pub(in crate::portal) async fn show(caller: &Anonymous<'_>, error: Option<FormEr
     }
     // The form is shown even so: sending them on could start a loop with the proxy.
     let signed_in_as = SignedIn::find(visit).await?.map(|me| me.user().email.clone());
-    let view = &View::new(caller, error);
-    view.render(&SignInPage { view, return_to: visit.return_to(), signed_in_as })
+    let view = &View::new(caller, error).asking_passkey(passkey::to_sign(visit, caller.form_token(), None)?);
+    let return_to = visit.return_to();
+    let destination = handover::app_after(visit, &return_to).map_or(view.host(), |app| app.host.name.to_string());
+    view.render(&SignInPage { view, return_to, destination, signed_in_as })
 }
 
 pub(in crate::portal) async fn submit(caller: &Anonymous<'_>) -> Page {
     let visit = caller.visit();
-    let account = caller.begin_with_password().await?;
-    session::after_first_factor(visit, account, &visit.return_to()).await
+    let (account, factors) = if passkey::has_answer(visit) {
+        caller.begin_with_passkey().await?
+    } else {
+        (caller.begin_with_password().await?, Factors::One)
+    };
+    if let Factors::One = factors {
+        return session::after_first_factor(visit, account, &visit.return_to()).await;
+    }
+    session::start(visit, account, factors).await?;
+    Ok(redirect(&visit.return_to()))
 }

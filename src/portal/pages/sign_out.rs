@@ -1,12 +1,13 @@
-//! `/_auth/sign-out`.
+//! `/_auth/sign-out`, for somebody who is signed in here or has an app's host's cookie.
 
 use askama::Template;
 
 use crate::portal::{
     cookies::STEP,
     error::{FormError, Page},
-    guards::{Anonymous, Caller, SignedIn},
-    paths::SIGN_IN,
+    guards::{Anonymous, Caller},
+    paths::{SIGN_IN, SIGN_OUT},
+    place::Place,
     response::redirect,
     session,
     view::View,
@@ -19,12 +20,12 @@ struct SignOutPage<'a> {
     view: &'a View<'a>,
 }
 
-pub(in crate::portal) async fn show(me: &SignedIn<'_>, error: Option<FormError>) -> Page {
+pub(in crate::portal) async fn show(me: &impl Caller, error: Option<FormError>) -> Page {
     let view = &View::new(me, error);
     view.render(&SignOutPage { view })
 }
 
-pub(in crate::portal) async fn submit(me: &SignedIn<'_>) -> Page {
+pub(in crate::portal) async fn submit(me: &impl Caller) -> Page {
     sign_out(me.visit()).await
 }
 
@@ -40,5 +41,9 @@ async fn sign_out(visit: &Visit<'_>) -> Page {
         visit.cookies.clear_session();
     }
     visit.cookies.clear(STEP);
-    Ok(redirect(&format!("{SIGN_IN}?done=signed-out")))
+    Ok(redirect(&match (visit.place, &visit.settings.site) {
+        // The site clears its own cookie, or asks about a session that this host knew nothing of.
+        (Place::App { .. } | Place::Unknown, Some(site)) => format!("{site}{SIGN_OUT}"),
+        _ => format!("{SIGN_IN}?done=signed-out"),
+    }))
 }

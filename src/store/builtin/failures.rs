@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::{
     handle::Builtin,
-    transaction::{ANONYMOUS, Account, Device},
+    transaction::{ANONYMOUS, Account, Device, Removal},
     users::UserRow,
 };
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     store::db::params,
 };
 
-/// Whoever gives this many in a row has the password or the account at a provider, and most likely not the phone.
+/// Whoever gives this many in a row has a first factor, and most likely not the phone.
 const MAX_WRONG_CODES: i64 = 100;
 
 #[must_use]
@@ -49,7 +49,11 @@ impl Builtin {
         let mut outcome = WrongCode::Counted;
         let (has_password, has_links) =
             (account.login.password_hash.is_some(), !account.login.linked_issuers.is_empty());
-        if in_a_row >= MAX_WRONG_CODES && (has_password || has_links) {
+        let passkeys = account.passkeys_used_unverified().await?;
+        if in_a_row >= MAX_WRONG_CODES && (has_password || has_links || !passkeys.is_empty()) {
+            for id in passkeys {
+                let (Removal::Removed | Removal::NotFound) = account.remove_passkey(&id).await?;
+            }
             let detail = format!("after {in_a_row} wrong codes in a row");
             account.write_password(None).await?;
             account.remove_provider_links().await?;

@@ -15,10 +15,12 @@ use crate::{
     store::db::{Lease, Row, params},
 };
 
-/// An issuer is a URL, and so has no space in it.
+/// An issuer is a URL, and so has no space in it. A passkey's id and its host have no space and no comma.
 const LOGIN_COLUMNS: &str = "l.password_hash, l.totp_secret, l.revision, l.created_by_issuer, \
     CASE WHEN l.was_reset THEN 1 ELSE 0 END AS was_reset, \
-    (SELECT string_agg(p.issuer, ' ') FROM admin_auth_provider_links p WHERE p.user_id = u.id) AS linked_issuers";
+    (SELECT string_agg(p.issuer, ' ') FROM admin_auth_provider_links p WHERE p.user_id = u.id) AS linked_issuers, \
+    (SELECT string_agg(k.id || ',' || k.host || CASE WHEN k.verifies_user THEN ',1' ELSE ',0' END, ' ') \
+     FROM admin_auth_passkeys k WHERE k.user_id = u.id) AS passkeys";
 const JOIN_LOGINS: &str = "LEFT JOIN admin_auth_logins l ON l.user_id = u.id";
 
 /// A user, with what they sign in by.
@@ -31,12 +33,29 @@ pub(crate) struct Login {
     /// Counts changes to the ways to sign in. A new hash or ciphertext of the same secret is none.
     pub(super) revision: i64,
     pub linked_issuers: Vec<String>,
+    pub passkeys: Vec<HeldPasskey>,
     /// The issuer that created them, and so gives them their role and groups.
     pub created_by_issuer: Option<String>,
     /// From a reset until they use an invitation.
     pub was_reset: bool,
     /// Where the session or ticket by which they were found came from. Any that is made from it inherits this.
     pub provider_session: Option<ProviderSession>,
+}
+
+/// As much of a passkey as every page needs to know.
+#[derive(Clone)]
+pub(crate) struct HeldPasskey {
+    pub id: String,
+    pub host: String,
+    pub verifies_user: bool,
+}
+
+impl HeldPasskey {
+    fn parse(text: &str) -> Option<Self> {
+        let (id, rest) = text.split_once(',')?;
+        let (host, verifies_user) = rest.split_once(',')?;
+        Some(Self { id: id.into(), host: host.into(), verifies_user: verifies_user == "1" })
+    }
 }
 
 /// A sign-in at a provider.
@@ -67,6 +86,8 @@ impl ProviderSession {
 pub(crate) struct SignInMethods {
     pub passwords: bool,
     pub issuers: Vec<String>,
+    /// The one host where people sign in. `None` where any will do.
+    pub passkey_host: Option<String>,
 }
 
 impl Login {
@@ -78,6 +99,7 @@ impl Login {
             totp_secret: None,
             revision: 0,
             linked_issuers: Vec::new(),
+            passkeys: Vec::new(),
             created_by_issuer: None,
             was_reset: false,
             provider_session: None,
@@ -86,12 +108,14 @@ impl Login {
 
     /// Whether they have a first factor that the config lets them use.
     pub fn can_sign_in(&self, methods: &SignInMethods) -> bool {
-        self.has_own_credential(methods.passwords) || methods.issuers.iter().any(|issuer| self.is_linked_to(issuer))
+        (methods.passwords && self.password_hash.is_some())
+            || self.passkeys_for(methods.passkey_host.as_deref()).next().is_some()
+            || methods.issuers.iter().any(|issuer| self.is_linked_to(issuer))
     }
 
-    /// Whether they can sign in without any provider. `passwords` is whether the config allows those.
-    pub fn has_own_credential(&self, passwords: bool) -> bool {
-        passwords && self.password_hash.is_some()
+    /// Those of one host, or of all.
+    pub fn passkeys_for(&self, host: Option<&str>) -> impl Iterator<Item = &HeldPasskey> {
+        self.passkeys.iter().filter(move |held| host.is_none_or(|host| held.host == host))
     }
 
     pub fn is_linked_to(&self, issuer: &str) -> bool {
@@ -104,12 +128,14 @@ impl Login {
 
     pub(super) fn read(row: &Row) -> Result<Self> {
         let linked_issuers = row.optional_text("linked_issuers")?.unwrap_or_default();
+        let passkeys = row.optional_text("passkeys")?.unwrap_or_default();
         Ok(Self {
             user: UserRow::read(row)?,
             password_hash: row.optional_text("password_hash")?,
             totp_secret: row.optional_text("totp_secret")?,
             revision: row.optional_int("revision")?.unwrap_or(0),
             linked_issuers: linked_issuers.split_whitespace().map(String::from).collect(),
+            passkeys: passkeys.split_whitespace().filter_map(HeldPasskey::parse).collect(),
             created_by_issuer: row.optional_text("created_by_issuer")?,
             was_reset: row.int("was_reset")? != 0,
             provider_session: None,
@@ -138,6 +164,8 @@ pub(crate) enum Purpose {
     LinkProvider,
     /// A fresh sign-in at a provider, which takes the place of the password in one form.
     Confirm,
+    /// A code that brings a session from the sign-in site to an app's host.
+    EnterHost,
 }
 
 impl Purpose {
@@ -148,6 +176,7 @@ impl Purpose {
             Self::Enrol => "enrol",
             Self::LinkProvider => "link-provider",
             Self::Confirm => "confirm",
+            Self::EnterHost => "enter-host",
         }
     }
 }

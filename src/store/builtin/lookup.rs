@@ -4,6 +4,7 @@ use async_trait::async_trait;
 
 use super::{
     handle::Builtin,
+    session_use::SESSION_OF_COOKIE,
     tokens::{read_hosts, read_scopes},
     users::{USER_COLUMNS, read_own_user},
 };
@@ -13,14 +14,15 @@ use crate::{
     store::{
         Session, Store, Token, TokenUse, User,
         db::{Row, params},
+        interface::HostCookie,
     },
     time::iso_millis,
 };
 
 // Each follows the user's columns in a `SELECT`.
 // SQLite compiles a statement anew for each value of a bare parameter, but not for an expression.
-const SESSION: &str = "s.expires_at \
-    FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id WHERE s.id = ($1 || '')";
+const SESSION: &str = "s.expires_at, h.host, h.session_id FROM admin_sessions s JOIN admin_users u ON u.id = s.user_id \
+    LEFT JOIN admin_auth_host_cookies h ON h.digest = ($1 || '')";
 const TOKEN: &str = "t.id AS token, t.scopes, t.expires_at, t.admin_auth_hosts, t.admin_auth_read_only \
     FROM api_tokens t JOIN admin_users u ON u.id = t.user_id WHERE t.token_hash = ($1 || '')";
 
@@ -36,7 +38,11 @@ fn first_readable<T>(rows: &[Row], table: &str, read: impl FnOnce(&Row) -> Resul
 }
 
 fn read_session(row: &Row) -> Result<Session> {
-    Ok(Session::new(read_own_user(row)?, row.time("expires_at")?))
+    let host_cookie = match row.optional_text("host")? {
+        Some(host) => Some(HostCookie { host, session_id: row.text("session_id")? }),
+        None => None,
+    };
+    Ok(Session { host_cookie, ..Session::new(read_own_user(row)?, row.time("expires_at")?) })
 }
 
 fn read_token(row: &Row) -> Result<Token> {
@@ -52,7 +58,8 @@ fn read_token(row: &Row) -> Result<Token> {
 #[async_trait]
 impl Store for Builtin {
     async fn session(&self, digest: &Digest) -> Result<Option<Session>> {
-        let rows = self.lookups.query(&format!("SELECT {USER_COLUMNS}, {SESSION}"), params![digest]).await?;
+        let sql = format!("SELECT {USER_COLUMNS}, {SESSION} WHERE s.id = {SESSION_OF_COOKIE}");
+        let rows = self.lookups.query(&sql, params![digest]).await?;
         Ok(first_readable(&rows, "admin_sessions", read_session))
     }
 

@@ -28,6 +28,7 @@ pub(super) const MIGRATIONS: &[Migration] = &[
     migration!("0005_accounts"),
     migration!("0006_groups"),
     migration!("0007_providers"),
+    migration!("0008_passkeys_and_hosts"),
 ];
 
 impl Migration {

@@ -8,6 +8,7 @@ mod failures;
 mod grants;
 mod groups;
 mod handle;
+mod host_cookies;
 mod key;
 mod logins;
 mod lookup;
@@ -15,6 +16,7 @@ mod migrate;
 mod migrations;
 mod open;
 mod paging;
+mod passkeys;
 mod provider_links;
 mod provider_sessions;
 mod removed_users;
@@ -42,6 +44,7 @@ pub(crate) use self::{
     key::{KeyMatch, StoredSecret},
     logins::{LiveSession, Login, ProviderSession, Purpose, SignInMethods},
     paging::{PageRequest, Paged},
+    passkeys::{Passkey, PasskeyChange},
     provider_links::{Linking, ProviderAccount},
     replies::{Reservation, StoredReply},
     sessions::{Factors, SessionRow},

@@ -94,7 +94,7 @@ impl Account<'_> {
     }
 
     /// Every ticket but an invitation link.
-    pub(super) async fn end_pending_sign_ins(&mut self) -> Result<()> {
+    pub async fn end_pending_sign_ins(&mut self) -> Result<()> {
         let sql = "DELETE FROM admin_auth_tickets WHERE user_id = $1 AND purpose <> $2";
         self.tx.db.query(sql, params![self.login.user.id, Purpose::SetPassword.name()]).await?;
         Ok(())

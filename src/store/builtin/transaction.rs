@@ -46,7 +46,7 @@ pub(crate) enum Proof {
         idle_timeout: Option<Duration>,
     },
     Ticket(Purpose, Digest),
-    /// Their password, or a provider's word for them, just now.
+    /// Their password, their passkey or a provider's word for them, just now.
     FirstFactor,
 }
 

@@ -29,6 +29,7 @@ impl Builtin {
             ("admin_auth_tickets", "digest", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_replies", "id", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_provider_messages", "digest", "expires_at", Some(Duration::ZERO)),
+            ("admin_auth_passkey_challenges", "digest", "expires_at", Some(Duration::ZERO)),
             ("admin_auth_attempts", "counter", "last_at", Some(DAY)),
             ("admin_auth_audit", "id", "at", audit_retention),
         ] {
@@ -49,7 +50,8 @@ impl Builtin {
                 }
             }
         }
-        self.prune_session_state().await?;
+        self.prune_rows_of_ended_sessions("admin_auth_session_state").await?;
+        self.prune_rows_of_ended_sessions("admin_auth_host_cookies").await?;
         self.prune_changes().await?;
         Ok(count)
     }

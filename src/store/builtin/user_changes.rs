@@ -62,6 +62,7 @@ impl Account<'_> {
         self.record("user.reset", "").await?;
         self.write_password(None).await?;
         self.write_totp_secret(None, 0).await?;
+        self.remove_all_passkeys().await?;
         self.remove_provider_links().await?;
         self.sign_out_everywhere().await?;
         self.revoke_all_tokens().await?;

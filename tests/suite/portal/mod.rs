@@ -2,13 +2,17 @@
 
 mod account;
 mod apps;
+mod authenticator;
 mod browser;
+mod browser_sso;
 mod chromium;
+mod domains;
 mod double_click;
 mod guessing;
 mod idle;
 mod keys;
 mod many_rows;
+mod passkeys;
 mod passwords;
 mod people;
 mod providers;
