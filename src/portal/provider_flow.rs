@@ -25,8 +25,8 @@ use crate::{
 };
 
 pub(super) const LIFETIME: Duration = PROVIDER_FLOW.lifetime;
-/// Encoded, it must still fit a cookie.
-const MAX_RETURN_ADDRESS: usize = 2400;
+/// As JSON. With it, the cookie and the redirect must fit the 4 kB that nginx gives a reply's headers by default.
+const MAX_RETURN_ADDRESS: usize = 1700;
 /// For all of a browser's flows. nginx takes 8 kB of cookies, and the app has its own.
 const MAX_COOKIE_BYTES: usize = 4096;
 
@@ -64,7 +64,8 @@ impl<'a> Flow<'a> {
         // On the way to an app, the page there is given up first.
         let without_page = return_to.split("&return_to").next().filter(|_| return_to.starts_with(TO_APP));
         let without_query = without_page.or(return_to.split('?').next()).unwrap_or_default();
-        let fitting = [return_to, without_query].into_iter().find(|address| address.len() <= MAX_RETURN_ADDRESS);
+        let fits = |address: &&str| serde_json::to_vec(address).is_ok_and(|json| json.len() <= MAX_RETURN_ADDRESS);
+        let fitting = [return_to, without_query].into_iter().find(fits);
         let contents = Contents {
             secret: Secret::generate("")?.expose().into(),
             started_at_ms: since_epoch(SystemTime::now()).as_millis() as u64,

@@ -38,7 +38,7 @@ impl Clients {
 
 enum Protocol {
     OpenId(Box<OpenId>),
-    GitHub(GitHub),
+    GitHub(Box<GitHub>),
 }
 
 pub(in crate::portal) struct Client {
@@ -52,7 +52,7 @@ impl Client {
     pub fn new(registration: &Registration, max_waiting: usize) -> Self {
         let protocol = match registration.kind {
             ProviderKind::Oidc => Protocol::OpenId(Box::new(OpenId::new(registration.clone()))),
-            ProviderKind::GitHub => Protocol::GitHub(GitHub::new(registration.clone())),
+            ProviderKind::GitHub => Protocol::GitHub(Box::new(GitHub::new(registration.clone()))),
         };
         Self { registration: registration.clone(), protocol, waiting: Semaphore::new(max_waiting) }
     }

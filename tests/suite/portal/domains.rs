@@ -1,6 +1,6 @@
 //! One sign-in for unrelated domains, through `sign_in.site`.
 
-use super::*;
+use super::{providers::fake::Fake, *};
 
 const APPS: &str =
     "[[apps]]\nname = 'Wiki'\nurl = 'http://wiki.test'\n[[apps]]\nname = 'Shop'\nurl = 'http://shop.example'\n";
@@ -292,4 +292,28 @@ fn a_transaction_that_cannot_see_a_hosts_cookie_cannot_leave_it_cached() {
     ann.enter(WIKI);
     let error = app.try_run("DELETE FROM admin_sessions").unwrap_err().to_string();
     assert!(error.contains("could not serialize"), "{error}");
+}
+
+on_both!(a_provider_answers_at_the_site_alone_and_its_logout_ends_every_hosts_cookie);
+fn a_provider_answers_at_the_site_alone_and_its_logout_ends_every_hosts_cookie(db: Db) {
+    let fake = Fake::start();
+    let site = site_with_apps(db, &fake.config("company", "match_by_email = true"));
+    site.user(ANN, "viewer");
+    let checked = site.cli(&["check"]).stderr;
+    assert!(checked.contains("http://auth.test/_auth/providers/company/callback"), "{checked}");
+    assert_eq!(checked.matches("redirect URI").count(), 1);
+    let sidecar = site.serve();
+
+    let mut ann = Browser::new(&sidecar);
+    let start = Browser::path_on(AUTH, &ann.on(WIKI).get("/_auth/providers/company?return_to=/page"));
+    let onward = ann.on(AUTH).through(&fake, &start).header("location");
+    let back = Browser::path_on(WIKI, &ann.on(AUTH).get(&onward));
+    ann.on(WIKI).get(&back).leads_to("/page");
+    let cookies = [(WIKI, ann.on(WIKI).cookies["admin_session"].clone()), (SHOP, ann.enter(SHOP))];
+    let statuses = || cookies.each_ref().map(|(host, cookie)| check(&sidecar, host, cookie));
+    assert_eq!(statuses(), [200, 200]);
+
+    let token = fake.logout_token(serde_json::json!({ "sub": "ann-1" }));
+    let logout = Visitor::new(&sidecar).post("/_auth/providers/company/logout", &[("logout_token", &token)]);
+    assert_eq!((logout.status, statuses()), (200, [401, 401]));
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{authenticator::*, *};
+use super::{authenticator::*, providers::fake::Fake, *};
 
 const ACCOUNT: &str = "/_auth/account";
 const SIGN_IN: &str = "/_auth/sign-in";
@@ -315,4 +315,20 @@ fn a_host_that_is_an_address_offers_no_passkey_and_runs_no_script() {
     let page = Visitor::new(&site.serve()).with("X-Forwarded-Host", "192.0.2.1").get(SIGN_IN);
     page.says(200, "Password");
     assert!(!page.body.contains("<script") && !page.body.contains("passkey"));
+}
+
+#[test]
+fn a_passkey_keeps_match_by_email_out_and_lets_the_last_provider_be_unlinked() {
+    let fake = Fake::start();
+    let site = site(Db::Sqlite, &format!("passwords = false\n{}", fake.config("company", "match_by_email = true")));
+    let sidecar = site.serve();
+    let (mut ann, mut key) = (browser(&sidecar), Authenticator::new(-7));
+    ann.accept_with_passkey(&site.run("user invite ann@example.com --role owner"), &mut key, "").leads_to(ACCOUNT);
+    browser(&sidecar).through(&fake, "/_auth/providers/company").says(403, "not linked to a user here");
+
+    let page = ann.with_passkey(ACCOUNT, &mut key, &[("action", "link-provider"), ("provider", "company")]);
+    let url = between(&page.body, "id=\"leave\" href=\"", "\"").replace("&#38;", "&");
+    ann.get(&fake.authorize(&url)).leads_to("/_auth/account?done=linked");
+    let unlinked = ann.with_passkey(ACCOUNT, &mut key, &[("action", "unlink-provider"), ("issuer", &fake.issuer)]);
+    unlinked.leads_to("/_auth/account?done=unlinked");
 }

@@ -63,15 +63,19 @@ fn first_sign_ins_side_by_side_make_one_user_and_all_get_in(db: Db) {
 fn abandoned_sign_ins_write_nothing_and_never_fill_the_cookie_header() {
     let world = World::start(Db::Sqlite, "", MATCH);
     let (mut ann, before) = (world.visitor(), world.site.db.dump());
-    let far = format!("/{}", "a".repeat(2000));
+    let far = format!("/{}", "a".repeat(1690));
     for target in ["/"; 30].into_iter().chain([far.as_str(); 3]) {
         ann.get(&format!("{START}?return_to={target}"));
         assert!(ann.cookies.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() <= 4096);
     }
     assert_eq!(world.site.db.dump(), before);
     assert_eq!(ann.through(&world.fake, &format!("{START}?return_to={far}")).header("location"), far);
-    let too_long = format!("{START}?return_to=/reports%3F{}", "a".repeat(5000));
-    assert_eq!(ann.through(&world.fake, &too_long).header("location"), "/reports");
+    for query in ["a".repeat(5000), "%22".repeat(1600)] {
+        let too_long = format!("{START}?return_to=/reports%3F{query}");
+        assert_eq!(ann.through(&world.fake, &too_long).header("location"), "/reports");
+    }
+    let longest = world.visitor().get(&format!("{START}?return_to={far}"));
+    assert!(longest.headers.0.iter().map(|(name, value)| name.len() + value.len() + 4).sum::<usize>() < 3900);
 }
 
 #[test]

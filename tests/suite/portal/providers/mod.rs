@@ -90,7 +90,7 @@ impl Visitor {
 
     /// To the provider and back.
     #[track_caller]
-    fn through(&mut self, fake: &Fake, start: &str) -> Reply {
+    pub(super) fn through(&mut self, fake: &Fake, start: &str) -> Reply {
         let callback = self.leave_for(fake, start);
         self.get(&callback)
     }
