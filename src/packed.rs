@@ -1,10 +1,9 @@
 //! Several header values in one block of memory, which is small to keep and quick to fetch.
 
-use bytes::Bytes;
 use http::HeaderValue;
 
 /// Each value follows its length.
-pub(crate) struct PackedValues(Bytes);
+pub(crate) struct PackedValues(Box<[u8]>);
 
 impl PackedValues {
     /// A value that no header could hold is left empty.
@@ -15,7 +14,7 @@ impl PackedValues {
             block.extend((value.len() as u32).to_ne_bytes());
             block.extend(value);
         }
-        Self(block.into_boxed_slice().into())
+        Self(block.as_slice().into())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
@@ -28,10 +27,7 @@ impl PackedValues {
         })
     }
 
-    /// They point into the block, so nothing is allocated or copied.
     pub fn header_values(&self) -> impl Iterator<Item = HeaderValue> {
-        self.iter().map(|value| {
-            HeaderValue::from_maybe_shared(self.0.slice_ref(value)).unwrap_or(HeaderValue::from_static(""))
-        })
+        self.iter().map(|value| HeaderValue::from_bytes(value).unwrap_or(HeaderValue::from_static("")))
     }
 }

@@ -56,8 +56,9 @@ pub(super) fn refuse_forged(ours: &Headers, request: &Request<'_>) -> Result<(),
         return Ok(());
     }
     for (sent_name, sent_value) in request.headers {
+        let spelling = sent_name.as_str();
         for (name, value) in ours {
-            if is_spelling_of(sent_name.as_str(), name.as_str()) && (sent_name != name || sent_value != value) {
+            if is_spelling_of(spelling, name.as_str()) && (sent_name != name || sent_value != value) {
                 return Err(Reason::AmbiguousRequest.because(format!(
                     "the request brings its own {name} header, or one like it; if a proxy in front adds it, print \
                      the proxy's file again with `admin-auth proxy-config`"

@@ -33,9 +33,10 @@ pub(super) static CONTENT_SECURITY_POLICY: LazyLock<String> = LazyLock::new(|| {
 #[derive(Template)]
 #[template(path = "refusal.html")]
 struct Page<'a> {
-    policy: &'a str,
-    heading: &'a str,
-    explanation: &'a str,
+    // The first three are our own text, which needs no escaping.
+    policy: &'static str,
+    heading: &'static str,
+    explanation: &'static str,
     was_form: bool,
     email: Option<&'a str>,
     sign_in: Option<&'a str>,

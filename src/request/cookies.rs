@@ -15,8 +15,8 @@ pub(crate) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator
     headers
         .get_all(COOKIE)
         .into_iter()
-        .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
-        .flat_map(move |pair| pair.split(|&byte| byte == b',').take(parts_searched))
+        .flat_map(|line| split(line.as_bytes(), b';'))
+        .flat_map(move |pair| split(pair, b',').take(parts_searched))
         .filter_map(move |pair| value_if_named(pair, name))
         .take(MAX_TRIED)
 }
@@ -47,7 +47,7 @@ pub(crate) fn named<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<
 
 /// Every cookie, for passing some on. As in [`values`], one may follow a comma unless its name has a secure prefix.
 pub(crate) fn pairs(headers: &HeaderMap) -> impl Iterator<Item = Pair<'_>> {
-    let parts = headers.get_all(COOKIE).into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+    let parts = headers.get_all(COOKIE).into_iter().flat_map(|line| split(line.as_bytes(), b';'));
     parts.flat_map(|part| {
         split_joined(part).enumerate().filter_map(|(position, text)| {
             Pair::parse(text).filter(|cookie| position == 0 || !has_secure_prefix(cookie.name))
@@ -72,20 +72,37 @@ fn split_joined(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// All cookies on one line, as they came, but for any of this name.
 pub(crate) fn without(headers: &HeaderMap, name: Option<&String>) -> Vec<u8> {
     let is_kept = |pair: &&[u8]| name.is_none_or(|name| value_if_named(pair, name).is_none());
-    let mut kept_lines = Vec::new();
+    let mut kept = Vec::new();
     for line in headers.get_all(COOKIE) {
-        let mut kept_pairs = Vec::new();
-        for pair in line.as_bytes().split(|&byte| byte == b';') {
+        kept.reserve(line.len() + 2);
+        let mut is_first_of_line = true;
+        for pair in split(line.as_bytes(), b';') {
             // It is also removed after a comma, where Envoy has joined two lines.
-            let kept_parts: Vec<_> = pair.split(|&byte| byte == b',').filter(is_kept).collect();
-            if !kept_parts.is_empty() {
-                kept_pairs.push(kept_parts.join(&b','));
+            for (position, part) in split(pair, b',').filter(is_kept).enumerate() {
+                if !is_first_of_line {
+                    kept.push(if position == 0 { b';' } else { b',' });
+                    kept.extend_from_slice(part);
+                } else if !part.trim_ascii().is_empty() {
+                    kept.extend_from_slice(if kept.is_empty() { b"" } else { b"; " });
+                    kept.extend_from_slice(part.trim_ascii_start());
+                    is_first_of_line = false;
+                }
             }
         }
-        kept_lines.push(kept_pairs.join(&b';').trim_ascii().to_vec());
+        kept.truncate(kept.trim_ascii_end().len());
     }
-    kept_lines.retain(|line| !line.is_empty());
-    kept_lines.join(&b"; "[..])
+    kept
+}
+
+/// As `slice::split`, but many bytes at a time: a browser's cookies can run to kilobytes.
+fn split(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let end = memchr::memchr(separator, text).unwrap_or(text.len());
+        rest = text.get(end + 1..);
+        text.get(..end)
+    })
 }
 
 /// Browsers accept such a cookie over HTTPS only, and a `__Host-` one only from the host that it is for.

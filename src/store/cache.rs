@@ -69,6 +69,7 @@ pub(super) enum Changes {
 
 pub(super) struct Cache {
     pub staleness: Duration,
+    made_at: Instant,
     /// With an idle time-out, a session is read again this often, to learn of its uses on other replicas.
     max_session_age: Option<Duration>,
     state: RwLock<State>,
@@ -83,6 +84,7 @@ impl Cache {
     pub fn new(settings: CacheSettings, max_session_age: Option<Duration>, stats: Stats) -> Self {
         Self {
             staleness: settings.max_staleness,
+            made_at: Instant::now(),
             max_session_age,
             state: RwLock::new(State {
                 rows: Rows::new(settings.max_entries),
@@ -106,7 +108,7 @@ impl Cache {
         let is_fresh = |asked_at: Instant| asked_at + self.staleness >= arrival;
         let state = self.state.read();
         if let Some(entry) = state.rows.get(key) {
-            let asked_at = entry.state.asked_at;
+            let asked_at = self.made_at + Duration::from_nanos(entry.state.asked_at);
             if entry.principal.is_outdated.load(Relaxed) {
                 return Cached::Unknown;
             }
@@ -160,6 +162,7 @@ impl Cache {
         };
         state.misses.remove(&key);
         let is_watched = state.generation == generation;
+        let asked_at = asked_at.duration_since(self.made_at).as_nanos() as u64;
         Ok(Some(state.rows.insert(key, record, asked_at, is_watched)))
     }
 

@@ -5,14 +5,14 @@ use std::{
         Arc, OnceLock,
         atomic::{AtomicBool, AtomicU8},
     },
-    time::{Instant, SystemTime},
+    time::SystemTime,
 };
 
 use smol_str::SmolStr;
 
 use super::{
+    last_use::LastUse,
     record::{Key, Kind, Record},
-    usage::LastUse,
 };
 use crate::{jwt::RecentTokens, packed::PackedValues, policy::limits::TokenLimits, user::User};
 
@@ -52,11 +52,12 @@ pub(crate) struct ForUpstream {
 }
 
 /// The cache's own notes. They are in the entry, so that a hit touches little other memory.
+#[derive(Default)]
 pub(super) struct CacheState {
     /// `None` for an entry that no cache holds.
     pub key: Option<Key>,
-    /// When the query for the row was sent.
-    pub asked_at: Instant,
+    /// When the query for the row was sent, in nanoseconds after the cache was made. An `Instant` is twice the size.
+    pub asked_at: u64,
     /// Whether a later change to the row is sure to evict it.
     pub is_watched: bool,
     /// Recent hits, counted up to a small limit.
@@ -67,14 +68,7 @@ pub(super) struct CacheState {
 impl Entry {
     /// An entry that no cache holds, and that shares nothing.
     pub fn new(record: Record) -> Arc<Self> {
-        let state = CacheState {
-            key: None,
-            asked_at: Instant::now(),
-            is_watched: false,
-            popularity: AtomicU8::new(0),
-            last_use: LastUse::default(),
-        };
-        Self::with(record, state, Arc::new)
+        Self::with(record, CacheState::default(), Arc::new)
     }
 
     /// `share` may return an equal principal that exists already.

@@ -9,6 +9,7 @@ mod cached_store;
 pub(crate) mod db;
 mod entry;
 mod interface;
+mod last_use;
 pub(crate) mod mapping;
 mod principals;
 mod record;

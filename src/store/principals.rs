@@ -35,6 +35,7 @@ impl Principals {
         if let Some(scopes) = &mut principal.scopes {
             self.share_scopes(scopes);
         }
+        principal.user.groups.shrink_to_fit();
         let principal = Arc::new(principal);
         self.table.insert_unique(hash, principal.clone(), |known| self.hasher.hash_one(known.user.id.as_str()));
         principal

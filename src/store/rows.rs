@@ -6,7 +6,6 @@ use std::{
         Arc,
         atomic::{AtomicU8, Ordering::Relaxed},
     },
-    time::Instant,
 };
 
 use foldhash::fast::RandomState;
@@ -47,9 +46,8 @@ impl Rows {
     }
 
     /// The new entry takes over what is known of the uses of the one that it replaces.
-    pub fn insert(&mut self, key: Key, record: Record, asked_at: Instant, is_watched: bool) -> Arc<Entry> {
-        let mut state =
-            CacheState { key: Some(key), asked_at, is_watched, popularity: AtomicU8::new(0), last_use: <_>::default() };
+    pub fn insert(&mut self, key: Key, record: Record, asked_at: u64, is_watched: bool) -> Arc<Entry> {
+        let mut state = CacheState { key: Some(key), asked_at, is_watched, ..CacheState::default() };
         if let Some(replaced) = self.remove(&key) {
             count_hit(&replaced);
             state.popularity = AtomicU8::new(replaced.state.popularity.load(Relaxed));

@@ -4,10 +4,7 @@
 //! credential. A credential is in at most one queue, so one that is used all the time costs a request no lock.
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst},
-    },
+    sync::Arc,
     time::{Duration, Instant, SystemTime},
 };
 
@@ -15,44 +12,10 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::{cache::Cache, entry::Entry, source::Bound};
-use crate::time::{Now, since_epoch};
+use crate::time::Now;
 
 /// The time between two sweeps, unless an idle time-out needs more of them.
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(45);
-
-/// What an entry knows of its own uses.
-#[derive(Default)]
-pub(super) struct LastUse {
-    /// Milliseconds since 1970.
-    used_at: AtomicU64,
-    /// Seconds since 1970.
-    written_at: AtomicU32,
-    /// Set from when the credential joins a queue until its use has been written.
-    is_queued: AtomicBool,
-}
-
-impl LastUse {
-    pub fn copy(&self) -> Self {
-        Self {
-            used_at: self.used_at.load(SeqCst).into(),
-            written_at: self.written_at.load(SeqCst).into(),
-            is_queued: self.is_queued.load(SeqCst).into(),
-        }
-    }
-
-    fn used_at(&self) -> SystemTime {
-        SystemTime::UNIX_EPOCH + Duration::from_millis(self.used_at.load(SeqCst))
-    }
-
-    fn was_written_within(&self, interval: Duration, now: SystemTime) -> bool {
-        since_epoch(now).abs_diff(Duration::from_secs(self.written_at.load(SeqCst).into())) < interval
-    }
-
-    fn mark_written(&self, now: SystemTime) {
-        self.written_at.store(since_epoch(now).as_secs() as u32, SeqCst);
-        self.is_queued.store(false, SeqCst);
-    }
-}
 
 /// A credential whose last use is not written yet.
 pub(super) struct Use {
@@ -99,8 +62,8 @@ impl Usage {
     /// `row` is called only if the credential has to be queued.
     pub fn note(&self, entry: &Arc<Entry>, now: Now, row: impl FnOnce() -> Option<Box<Bound>>) {
         let last_use = &entry.state.last_use;
-        last_use.used_at.store(since_epoch(now.wall).as_millis() as u64, SeqCst);
-        if !last_use.is_queued.load(SeqCst) {
+        last_use.mark_used(now.wall);
+        if !last_use.is_queued() {
             self.queue(entry, now, row);
         }
     }
@@ -108,7 +71,7 @@ impl Usage {
     fn queue(&self, entry: &Arc<Entry>, now: Now, row: impl FnOnce() -> Option<Box<Bound>>) {
         let last_use = &entry.state.last_use;
         let must_wait = last_use.was_written_within(self.interval, now.wall);
-        if (must_wait && !self.may_wait) || last_use.is_queued.swap(true, SeqCst) {
+        if (must_wait && !self.may_wait) || !last_use.mark_queued() {
             return;
         }
         let used = Use { entry: entry.clone(), row: row() };

@@ -110,7 +110,7 @@ impl Connection {
             .immutable(matches!(condition, Condition::Unchanged(_)))
             .busy_timeout(busy_timeout)
             .pragma("synchronous", "FULL")
-            .pragma("cache_size", "-512")
+            .pragma("cache_size", "-256")
             .disable_statement_logging();
         let mut inner = options.connect().await?;
         files.share_with_group();
