@@ -27,6 +27,11 @@ def tokens(bench: Bench, database: str = "SQLite", settings: str = "", rules: in
     )
 
 
+def hyper_alone(bench: Bench) -> Result:
+    """The same requests with no check, which is as near to the floor as a check could come."""
+    return bench.against_floor(config(bench.store()), bench.requests([data.TOKEN], IN_USE, target="/healthz"))
+
+
 def browser(bench: Bench) -> Result:
     return bench.against_floor(config(bench.store()), bench.requests([data.SIGNED_IN], IN_USE))
 
@@ -219,6 +224,7 @@ class Case:
 
 
 CASES = [
+    Case("No check: /healthz", hyper_alone),
     Case("A token, SQLite", tokens, 0.9, 20),
     Case("A token, Postgres", partial(tokens, database="Postgres"), 0.9, 20),
     Case("A browser", browser, 0.9, 20),
