@@ -37,7 +37,7 @@ impl Identity {
             credential: self.credential,
             member: (&principal.user).into(),
             scopes: principal.scopes.as_deref(),
-            limits: self.entry.limits.as_deref(),
+            limits: principal.limits.as_deref(),
         }
     }
 }

@@ -24,7 +24,7 @@ pub(super) async fn authenticate(
         let mut dead_cookie = false;
         for value in cookies::values(request.headers, our_cookie) {
             match lookup.ask(store, Question::Session(value)).await? {
-                Answer::Live(entry) => match &entry.limits {
+                Answer::Live(entry) => match &entry.principal.limits {
                     Some(limits) if !limits.is_cookie_at_home(request)? => {
                         lookup.reject("the cookie is for another host");
                         dead_cookie = true;

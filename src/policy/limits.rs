@@ -9,6 +9,7 @@ use crate::{
     request::{Part, Request},
 };
 
+#[derive(PartialEq)]
 pub(crate) struct TokenLimits {
     /// `None` allows any host.
     hosts: Option<Vec<HostPattern>>,

@@ -10,7 +10,7 @@ use crate::{
     },
 };
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum HostPattern {
     Exact(String),
     /// Holds `.example.com` for `*.example.com`; the dot keeps `notexample.com` out.

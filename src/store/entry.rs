@@ -22,7 +22,6 @@ pub(crate) struct Entry {
     /// Names the credential in logs without giving it away.
     pub credential: SmolStr,
     pub expires_at: Option<SystemTime>,
-    pub limits: Option<Box<TokenLimits>>,
     pub(super) state: CacheState,
 }
 
@@ -31,6 +30,7 @@ pub(crate) struct Principal {
     pub user: User,
     /// `None` for a credential that may do all that its user may.
     pub scopes: Option<Arc<[String]>>,
+    pub limits: Option<Box<TokenLimits>>,
     /// The name of the source that it came from. `None` for our own store.
     pub source: Option<Arc<str>>,
     /// The source knows this person, but its `roles` give them none, so `user.role` means nothing.
@@ -81,6 +81,7 @@ impl Entry {
         let principal = share(Principal {
             user,
             scopes,
+            limits,
             source,
             lacks_role,
             headers: OnceLock::new(),
@@ -88,16 +89,17 @@ impl Entry {
             kind: state.key.map(|key| key.kind),
             is_outdated: AtomicBool::new(false),
         });
-        Arc::new(Self { principal, credential: credential.into(), expires_at, limits, state })
+        Arc::new(Self { principal, credential: credential.into(), expires_at, state })
     }
 }
 
 impl Principal {
     pub(super) fn is_same_as(&self, other: &Self) -> bool {
         // Taken apart, so that a new field cannot be forgotten here.
-        let Self { user, scopes, source, lacks_role, kind, headers: _, for_upstream: _, is_outdated: _ } = self;
+        let Self { user, scopes, limits, source, lacks_role, kind, headers: _, for_upstream: _, is_outdated: _ } = self;
         *user == other.user
             && *scopes == other.scopes
+            && *limits == other.limits
             && *source == other.source
             && *lacks_role == other.lacks_role
             && *kind == other.kind

@@ -66,7 +66,7 @@ impl Report<'_> {
     }
 
     fn add_entry(&self, entry: &Entry, lines: &mut Vec<Line>) {
-        let Principal { user, scopes, source, lacks_role, .. } = &*entry.principal;
+        let Principal { user, scopes, limits, source, lacks_role, .. } = &*entry.principal;
         if source.is_none() {
             lines.push(("credential", entry.credential.to_string()));
         }
@@ -82,7 +82,7 @@ impl Report<'_> {
             ("groups", user.groups.join(", ")),
             ("expires", entry.expires_at.map_or("never".into(), iso)),
             ("scopes", scopes.as_ref().map_or("not limited".into(), |scopes| format!("[{}]", scopes.join(", ")))),
-            ("limits", entry.limits.as_ref().map(ToString::to_string).unwrap_or_default()),
+            ("limits", limits.as_ref().map(ToString::to_string).unwrap_or_default()),
             ("permissions", format!("[{}]", held.join(", "))),
         ]);
     }
