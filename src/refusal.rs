@@ -10,23 +10,23 @@ use crate::error::Error;
 pub enum Reason {
     /// No live identity was found.
     Unauthorized,
-    /// A token of ours is unknown, expired or a disabled user's.
+    /// A token of ours or of a source's is unknown, expired or a disabled user's.
     InvalidToken,
-    /// Cloudflare has signed in somebody who is not an enabled user.
+    /// Cloudflare has signed in somebody who is not an enabled user, or a source gives its user no role.
     NotAdmin,
     /// A write or a WebSocket may have been started by another site.
     Csrf,
-    /// The token does not list the permission.
+    /// The token does not list the permission, or is limited to other hosts or to reading.
     InsufficientScope,
-    /// The role is too low, a rule denies the request, or no rule matches it.
+    /// The user lacks the role or the group, a rule denies the request, or no rule matches it.
     Forbidden,
     /// Apps would disagree on which path is meant.
     AmbiguousPath,
     /// The forwarded headers contradict themselves or imitate ours.
     AmbiguousRequest,
-    /// The rules need a header that the proxy did not send.
+    /// The rules, the credential or the config need something that the proxy did not send.
     ProxyMisconfigured,
-    /// A database or Cloudflare's keys could not be reached.
+    /// A database, an app or an issuer's keys could not be reached.
     Unavailable,
 }
 

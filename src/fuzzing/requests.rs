@@ -144,6 +144,8 @@ pub(super) fn cookies(input: &[u8]) {
 
     let remaining = headers_of(&cookies::without(&headers, Some(&name))).unwrap();
     assert_eq!(cookies::values(&remaining, &name).count(), 0, "our cookie reaches the app");
+    let count_planted = |headers| cookies::values(headers, "__Host-app").count();
+    assert!(count_planted(&remaining) <= count_planted(&headers), "hiding our cookie planted another");
     if !input.windows(3).any(|window| window == b"sid") {
         assert_eq!(remaining[COOKIE].as_bytes(), input.trim_ascii(), "the app's cookies were changed");
         let with_ours = headers_of(&[input, b"; sid=value; ", input].concat()).unwrap();

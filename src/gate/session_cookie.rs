@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use http::HeaderValue;
 
-use crate::{config::Session, request::Host};
+use crate::{
+    config::Session,
+    request::{Host, cookies::has_secure_prefix},
+};
 
 /// Sets the session cookie for a time, or clears it. `host` is the one in the browser's address bar, if known.
 pub(crate) fn session_cookie(
@@ -23,7 +26,7 @@ pub(crate) fn session_cookie(
         cookie += "; Domain=";
         cookie += domain;
     }
-    if https || name.starts_with("__Host-") || name.starts_with("__Secure-") {
+    if https || has_secure_prefix(name) {
         cookie += "; Secure";
     }
     cookie.try_into().ok()

@@ -17,7 +17,7 @@ use crate::{
 };
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
-/// An app always gets a token with at least half of its life ahead.
+/// An app gets a token with at least half of its life ahead, unless the credential ends sooner.
 const REUSED_FOR: Duration = Duration::from_secs(LIFETIME.as_secs() / 2);
 
 pub(super) fn for_request(

@@ -10,8 +10,6 @@ use crate::{
     time::Now,
 };
 
-const NO_ROLE: &str = "the source gives this user no role";
-
 /// Where credentials are looked up, in this order.
 pub(crate) struct Stores {
     /// The built-in store, or a program's own. `None` where sources take its place.
@@ -37,17 +35,34 @@ pub(crate) struct Rejections {
 }
 
 /// Why a row lets nobody in at this moment. It is asked on every request, however long the row has been cached.
-pub(crate) fn why_not_live(entry: &Entry, now: SystemTime) -> Option<&'static str> {
+pub(crate) fn why_not_live(entry: &Entry, now: SystemTime) -> Option<NotLive> {
     if entry.principal.user.disabled {
-        return Some("the user is disabled");
+        return Some(NotLive::Disabled);
     }
     if entry.expires_at.is_some_and(|end| end <= now) {
-        return Some("the credential has expired");
+        return Some(NotLive::Expired);
     }
     if entry.principal.lacks_role {
-        return Some(NO_ROLE);
+        return Some(NotLive::NoRole);
     }
     None
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum NotLive {
+    Disabled,
+    Expired,
+    NoRole,
+}
+
+impl NotLive {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Disabled => "the user is disabled",
+            Self::Expired => "the credential has expired",
+            Self::NoRole => "the source gives this user no role",
+        }
+    }
 }
 
 /// What a store knows of a credential.
@@ -107,9 +122,9 @@ impl<'a> Lookup<'a> {
     /// Whether the row is live. If not, it notes why.
     fn check_live(&mut self, entry: &Arc<Entry>) -> bool {
         let Some(reason) = why_not_live(entry, self.now.wall) else { return true };
-        self.rejections.reason = Some(reason);
+        self.rejections.reason = Some(reason.describe());
         self.rejections.holder = Some(entry.clone());
-        self.found_without_role |= reason == NO_ROLE;
+        self.found_without_role |= reason == NotLive::NoRole;
         false
     }
 

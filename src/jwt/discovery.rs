@@ -35,7 +35,10 @@ impl Discovery {
         let document: Value = serde_json::from_slice(&body).context(format_args!("{place}: the answer is not JSON"))?;
         match document.get("issuer").and_then(Value::as_str) {
             Some(named) if named == issuer => Ok(Self { url, document }),
-            Some(named) => bail!("{place} names the issuer {named:.200?}, not {issuer:?}: the two must be the same"),
+            Some(named) => {
+                let named: String = named.chars().take(200).collect();
+                bail!("{place} names the issuer {named:?}, not {issuer:?}: the two must be the same")
+            }
             None => bail!("{place} is not a discovery document: it names no `issuer`"),
         }
     }

@@ -10,13 +10,13 @@ use crate::{
 };
 
 #[derive(PartialEq)]
-pub(crate) struct TokenLimits {
+pub(crate) struct CredentialLimits {
     /// `None` allows any host.
     hosts: Option<Vec<HostPattern>>,
     read_only: bool,
 }
 
-impl TokenLimits {
+impl CredentialLimits {
     /// `None` for a token without limits. A pattern that cannot be read matches no host.
     pub fn new(hosts: &[String], read_only: bool) -> Option<Self> {
         if hosts.is_empty() && !read_only {
@@ -51,7 +51,7 @@ impl TokenLimits {
 }
 
 /// Such as "only app.example.com; read-only".
-impl fmt::Display for TokenLimits {
+impl fmt::Display for CredentialLimits {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.hosts.as_deref() {
             None => f.write_str("any host")?,

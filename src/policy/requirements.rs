@@ -2,7 +2,7 @@
 
 use super::{
     csrf,
-    limits::TokenLimits,
+    limits::CredentialLimits,
     permissions::{Membership, Permissions},
     rule::{Access, Rule},
     rules::Rules,
@@ -26,7 +26,7 @@ pub(crate) struct Caller<'a> {
     pub member: Membership<'a>,
     /// `None` for a credential that may do all that its user may.
     pub scopes: Option<&'a [String]>,
-    pub limits: Option<&'a TokenLimits>,
+    pub limits: Option<&'a CredentialLimits>,
 }
 
 pub(crate) struct Requirements<'a> {

@@ -71,25 +71,37 @@ fn split_joined(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// All cookies on one line, as they came, but for any of this name.
 pub(crate) fn without(headers: &HeaderMap, name: Option<&String>) -> Vec<u8> {
-    let is_kept = |pair: &&[u8]| name.is_none_or(|name| value_if_named(pair, name).is_none());
     let mut kept = Vec::new();
     for line in headers.get_all(COOKIE) {
-        kept.reserve(line.len() + 2);
-        let mut is_first_of_line = true;
-        for pair in split(line.as_bytes(), b';') {
-            // It is also removed after a comma, where Envoy has joined two lines.
-            for (position, part) in split(pair, b',').filter(is_kept).enumerate() {
-                if !is_first_of_line {
-                    kept.push(if position == 0 { b';' } else { b',' });
-                    kept.extend_from_slice(part);
-                } else if !part.trim_ascii().is_empty() {
-                    kept.extend_from_slice(if kept.is_empty() { b"" } else { b"; " });
-                    kept.extend_from_slice(part.trim_ascii_start());
-                    is_first_of_line = false;
-                }
-            }
+        let line = line_without(line.as_bytes(), name);
+        let line = line.trim_ascii();
+        if !kept.is_empty() && !line.is_empty() {
+            kept.extend_from_slice(b"; ");
         }
-        kept.truncate(kept.trim_ascii_end().len());
+        kept.extend_from_slice(line);
+    }
+    kept
+}
+
+fn line_without(line: &[u8], name: Option<&String>) -> Vec<u8> {
+    let mut kept = Vec::with_capacity(line.len());
+    let mut separator: &[u8] = b"";
+    for pair in split(line, b';') {
+        let mut has_kept_a_part = false;
+        // It is also removed after a comma, where Envoy has joined two lines.
+        for (position, part) in split(pair, b',').enumerate() {
+            let is_named = name.is_some_and(|name| value_if_named(part, name).is_some());
+            // What followed a comma must not become a cookie with a name that browsers protect.
+            let would_be_planted =
+                position > 0 && !has_kept_a_part && has_secure_prefix(String::from_utf8_lossy(part).trim_start());
+            if is_named || would_be_planted {
+                continue;
+            }
+            kept.extend_from_slice(if has_kept_a_part { b"," } else { separator });
+            kept.extend_from_slice(part);
+            has_kept_a_part = true;
+            separator = b";";
+        }
     }
     kept
 }

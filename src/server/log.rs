@@ -149,11 +149,13 @@ impl Log {
 
 /// Paths can carry secrets too: in `;jsessionid=`, as a token, in `user:password@`, or as the long random word of a link.
 fn without_secrets(path: &[u8], token_prefix: &str) -> String {
-    let path = String::from_utf8_lossy(path.get(..MAX_PATH).unwrap_or(path));
+    let path = String::from_utf8_lossy(path);
     let path = path.split(['#', ';']).next().unwrap_or_default();
     let is_random = |word: &str| word.len() >= 32;
     let has_password = |segment: &str| segment.split_once('@').is_some_and(|(user, _)| user.contains(':'));
     let may_be_secret =
         |segment: &str| segment.contains(token_prefix) || segment.split('.').any(is_random) || has_password(segment);
-    path.split('/').map(|segment| if may_be_secret(segment) { "…" } else { segment }).collect::<Vec<_>>().join("/")
+    let segments: Vec<_> = path.split('/').map(|segment| if may_be_secret(segment) { "…" } else { segment }).collect();
+    // It is cut last, since the start of a secret would not look like one.
+    segments.join("/").chars().take(MAX_PATH).collect()
 }

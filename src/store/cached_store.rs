@@ -23,6 +23,8 @@ use crate::{
 
 /// Rows to a transaction, so that no lock is held for long.
 const BATCH: usize = 500;
+/// A fault may lie with one row, so other batches are tried after it, but not all of them.
+const MAX_FAILED_BATCHES: usize = 8;
 
 enum Backend {
     Store(Arc<dyn Store>),
@@ -191,24 +193,29 @@ impl Shared {
     async fn write_uses(&self, selection: Selection) -> Result<()> {
         let _alone = self.writing.lock().await;
         let mut uses = in_order_of_rows(self.usage.take(selection)).await.into_iter();
-        let mut failure = None;
-        while uses.len() > 0 {
-            let batch: Vec<_> = uses.by_ref().take(BATCH).collect();
+        // A source's `touch` is a statement for each row.
+        let batch_size = if matches!(self.backend, Backend::Sql(_)) { 1 } else { BATCH };
+        let mut failed = Vec::new();
+        let mut errors = Vec::new();
+        while uses.len() > 0 && errors.len() < MAX_FAILED_BATCHES {
+            let batch: Vec<_> = uses.by_ref().take(batch_size).collect();
             let times: Vec<_> = batch.iter().map(|used| self.usage.time_of(used)).collect();
             let written = timeout(DEADLINE * 4, self.write_batch(&batch, &times)).await;
             match written.unwrap_or_else(|_| Err(Error::of_kind(Kind::Unreachable, "no answer in time"))) {
                 Ok(()) => batch.into_iter().zip(times).for_each(|(used, time)| self.usage.mark_written(used, time)),
                 Err(error) => {
-                    self.usage.put_back(batch);
-                    // Any other fault may lie with one row, which must not hold up the other batches.
-                    if error.kind == Kind::Unreachable {
-                        self.usage.put_back(uses.by_ref());
+                    let is_unreachable = error.kind == Kind::Unreachable;
+                    failed.extend(batch);
+                    errors.push(error);
+                    if is_unreachable {
+                        break;
                     }
-                    failure = Some(error);
                 }
             }
         }
-        let Some(error) = failure else { return Ok(()) };
+        let Some(error) = errors.pop() else { return Ok(()) };
+        // Those that were not tried go first the next time.
+        self.usage.put_back(uses.chain(failed));
         let error = self.count_failure(error);
         tracing::warn!("cannot record last use: {error}");
         Err(error)

@@ -14,7 +14,7 @@ use super::{
     last_use::LastUse,
     record::{Key, Kind, Record},
 };
-use crate::{jwt::RecentTokens, packed::PackedValues, policy::limits::TokenLimits, user::User};
+use crate::{jwt::RecentTokens, packed::PackedValues, policy::limits::CredentialLimits, user::User};
 
 /// One credential. There may be millions of these, so whatever two of them can share is in [`Principal`].
 pub(crate) struct Entry {
@@ -30,7 +30,7 @@ pub(crate) struct Principal {
     pub user: User,
     /// `None` for a credential that may do all that its user may.
     pub scopes: Option<Arc<[String]>>,
-    pub limits: Option<Box<TokenLimits>>,
+    pub limits: Option<Box<CredentialLimits>>,
     /// The name of the source that it came from. `None` for our own store.
     pub source: Option<Arc<str>>,
     /// The source knows this person, but its `roles` give them none, so `user.role` means nothing.

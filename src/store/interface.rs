@@ -8,7 +8,7 @@ use super::record::Record;
 use crate::{
     credential::{Digest, short_id},
     error::Error,
-    policy::limits::TokenLimits,
+    policy::limits::CredentialLimits,
     user::User,
 };
 
@@ -60,7 +60,7 @@ impl Session {
 
     pub(crate) fn record(self, digest: &Digest) -> Record {
         let (id, limits) = match self.host_cookie {
-            Some(HostCookie { host, session_id }) => (session_id, Some(Box::new(TokenLimits::of_cookie(host)))),
+            Some(HostCookie { host, session_id }) => (session_id, Some(Box::new(CredentialLimits::of_cookie(host)))),
             None => (digest.to_string(), None),
         };
         Record { credential: short_id(&id), expires_at: Some(self.expires_at), limits, ..Record::of(self.user) }
@@ -103,7 +103,7 @@ impl Token {
             credential: self.id,
             scopes: Some(self.scopes.into()),
             expires_at: self.expires_at,
-            limits: TokenLimits::new(&self.hosts, self.read_only).map(Box::new),
+            limits: CredentialLimits::new(&self.hosts, self.read_only).map(Box::new),
             ..Record::of(self.user)
         }
     }

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use crate::{credential::Digest, policy::limits::TokenLimits, user::User};
+use crate::{credential::Digest, policy::limits::CredentialLimits, user::User};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Question<'a> {
@@ -46,7 +46,7 @@ pub(crate) struct Record {
     /// `None` for a credential that may do all that its user may.
     pub scopes: Option<Arc<[String]>>,
     pub expires_at: Option<SystemTime>,
-    pub limits: Option<Box<TokenLimits>>,
+    pub limits: Option<Box<CredentialLimits>>,
     /// The name of the source that it came from. `None` for our own store.
     pub source: Option<Arc<str>>,
     /// The source knows this person, but its `roles` give them none, so `user.role` means nothing.

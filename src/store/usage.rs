@@ -16,6 +16,8 @@ use crate::time::Now;
 
 /// The time between two sweeps, unless an idle time-out needs more of them.
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(45);
+/// While writes fail, no more uses than this are kept for another try.
+const MAX_RETRIED: usize = 100_000;
 
 /// A credential whose last use is not written yet.
 pub(super) struct Use {
@@ -128,8 +130,14 @@ impl Usage {
     }
 
     /// Takes back uses that could not be written.
-    pub fn put_back(&self, uses: impl IntoIterator<Item = Use>) {
-        self.queues.lock().at_once.extend(uses);
+    pub fn put_back(&self, mut uses: impl Iterator<Item = Use>) {
+        self.queues.lock().at_once.extend(uses.by_ref().take(MAX_RETRIED));
+        self.noted.notify_one();
+        // The rest count as written, so that their next use is queued.
+        for used in uses {
+            let time = self.time_of(&used);
+            self.mark_written(used, time);
+        }
     }
 
     /// The row may have been read anew since the use was queued. Later uses are then noted in the new entry.

@@ -29,7 +29,7 @@ impl Trial {
     /// `None` if the credential passes.
     pub(super) fn fault(&self) -> Option<&str> {
         match &self.outcome {
-            Outcome::Found(entry) => why_not_live(entry, SystemTime::now()),
+            Outcome::Found(entry) => why_not_live(entry, SystemTime::now()).map(|reason| reason.describe()),
             Outcome::Refused(reason) => Some(reason),
         }
     }

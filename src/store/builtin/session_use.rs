@@ -50,7 +50,8 @@ impl Builtin {
              JOIN admin_users u ON u.id = s.user_id WHERE true \
              ON CONFLICT (session_id) DO UPDATE \
              SET user_id = excluded.user_id, last_used_at = max(coalesce(last_used_at, ''), excluded.last_used_at)",
-            // One order keeps two replicas from deadlock. A user whose row is locked like this is being removed.
+            // One order keeps two replicas from deadlock. A user whose row is locked like this is mostly being
+            // removed. Otherwise the session's next use is written instead.
             "INSERT INTO admin_auth_session_state AS state (session_id, user_id, last_used_at) \
              SELECT s.id, s.user_id, used.at \
              FROM (SELECT coalesce((SELECT session_id FROM admin_auth_host_cookies WHERE digest = j.key), j.key) AS id, \

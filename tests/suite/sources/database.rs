@@ -83,6 +83,21 @@ fn a_failing_touch_changes_no_reply(db: Db) {
     sidecar.verify().bearer("shop_ann").send().allows(ANN);
 }
 
+on_both!(a_row_whose_touch_fails_holds_up_no_other);
+fn a_row_whose_touch_fails_holds_up_no_other(db: Db) {
+    // The smallest number has no absolute value, on either database.
+    let fails_for_ann =
+        format!("abs(CASE WHEN digest = '{}' THEN -9223372036854775807 - uses - 1 END)", sha256("shop_ann"));
+    let keys =
+        format!("{SHOP_KEYS}\ntouch = \"UPDATE keys SET uses = coalesce({fails_for_ann}, 1) WHERE digest = $1\"");
+    let site = beside(db, &shop_tables(), &source("shop", &keys, SHOP_QUERY));
+    let sidecar = site.serve();
+    sidecar.verify().bearer("shop_ann").send().allows(ANN);
+    sidecar.wait_for_log("cannot record last use");
+    sidecar.verify().bearer("shop_bob").send().allows(BOB);
+    wait_until("Bob's use", || site.db.run("SELECT digest FROM keys WHERE uses > 0").concat() == [sha256("shop_bob")]);
+}
+
 on_both!(two_rows_are_an_error_and_never_a_guess);
 fn two_rows_are_an_error_and_never_a_guess(db: Db) {
     let site = shop(db);
