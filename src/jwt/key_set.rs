@@ -83,7 +83,23 @@ impl KeySet {
         if verified != Err(Invalid::UnknownKey) {
             return Ok(verified);
         }
-        let failure = self.fetch_again().await?;
+        self.verify_with_new_keys(token, PAUSE).await
+    }
+
+    /// The same, for a token that the issuer has just handed to us. No stranger can cause this fetch, so it needs no
+    /// pause, and it also finds a new key that has the old one's id.
+    pub async fn verify_signature_from_issuer(&self, token: &Jwt<'_>) -> Result<Result<Version, Invalid>> {
+        if !key::is_supported(&token.header.alg) {
+            return Ok(Err(Invalid::Algorithm));
+        }
+        match self.verify_with_known_keys(token) {
+            Ok(version) => Ok(Ok(version)),
+            Err(_) => self.verify_with_new_keys(token, Duration::ZERO).await,
+        }
+    }
+
+    async fn verify_with_new_keys(&self, token: &Jwt<'_>, pause: Duration) -> Result<Result<Version, Invalid>> {
+        let failure = self.fetch_again(pause).await?;
         match (self.verify_with_known_keys(token), failure) {
             (Err(Invalid::UnknownKey), Some(failure)) => Err(failure),
             (verified, _) => Ok(verified),
@@ -104,11 +120,11 @@ impl KeySet {
         Err(if names_a_known_key { Invalid::Signature } else { Invalid::UnknownKey })
     }
 
-    /// Starts a fetch unless a token caused one a moment ago, and waits for any that is under way.
+    /// Starts a fetch unless a token caused one within `pause`, and waits for any that is under way.
     /// Returns why the last one failed, if it did.
-    async fn fetch_again(&self) -> Result<Option<Error>> {
+    async fn fetch_again(&self, pause: Duration) -> Result<Option<Error>> {
         self.state.send_if_modified(|state| {
-            let may_fetch = !state.fetching && state.requested_at.is_none_or(|at| at.elapsed() >= PAUSE);
+            let may_fetch = !state.fetching && state.requested_at.is_none_or(|at| at.elapsed() >= pause);
             if may_fetch {
                 state.fetching = true;
                 state.requested_at = Some(Instant::now());

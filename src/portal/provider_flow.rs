@@ -61,16 +61,11 @@ pub(super) struct Flow<'a> {
 
 impl<'a> Flow<'a> {
     pub fn new(provider: &'a Provider, intent: Intent, return_to: &str) -> Result<Self> {
-        // On the way to an app, the page there is given up first.
-        let without_page = return_to.split("&return_to").next().filter(|_| return_to.starts_with(TO_APP));
-        let without_query = without_page.or(return_to.split('?').next()).unwrap_or_default();
-        let fits = |address: &&str| serde_json::to_vec(address).is_ok_and(|json| json.len() <= MAX_RETURN_ADDRESS);
-        let fitting = [return_to, without_query].into_iter().find(fits);
         let contents = Contents {
             secret: Secret::generate("")?.expose().into(),
             started_at_ms: since_epoch(SystemTime::now()).as_millis() as u64,
             intent,
-            return_to: fitting.unwrap_or("/").into(),
+            return_to: as_much_as_fits(return_to).into(),
         };
         let cookie = URL_SAFE_NO_PAD.encode(serde_json::to_vec(&contents).context("a sign-in's cookie")?);
         Ok(Self { provider, cookie, contents })
@@ -136,6 +131,21 @@ impl<'a> Flow<'a> {
     fn derive(&self, purpose: &str) -> String {
         Digest::of(format!("{purpose}:{}:{}", self.provider.name, self.cookie)).to_string()
     }
+}
+
+/// The fragment is given up first, then the page's query, and then the page.
+fn as_much_as_fits(address: &str) -> &str {
+    let without_fragment = address.split('#').next().unwrap_or_default();
+    // On the way to an app, the page is the last field of the address, and may be encoded.
+    let (without_query, without_page) = match without_fragment.split_once("&return_to") {
+        Some((to_app, page)) if to_app.starts_with(TO_APP) => {
+            let query = page.find('?').or(page.find("%3F")).and_then(|start| page.get(start..));
+            (without_fragment.strip_suffix(query.unwrap_or_default()).unwrap_or(to_app), to_app)
+        }
+        _ => (without_fragment.split('?').next().unwrap_or_default(), "/"),
+    };
+    let fits = |address: &&str| serde_json::to_vec(address).is_ok_and(|json| json.len() <= MAX_RETURN_ADDRESS);
+    [address, without_fragment, without_query, without_page].into_iter().find(fits).unwrap_or("/")
 }
 
 fn decode(cookie: &str) -> Option<Contents> {

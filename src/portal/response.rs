@@ -6,10 +6,11 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode, header};
 
+use super::{error::Page, paths::ACCOUNT};
 use crate::{credential::Digest, request::Origin};
 
 pub(super) const STYLE: &str = include_str!("templates/style.css");
-pub(super) const SCRIPT: &str = include_str!("templates/passkeys.js");
+pub(super) const SCRIPT: &str = include_str!("templates/script.js");
 
 const FORM_ACTION: &str = "form-action 'self'";
 
@@ -64,4 +65,9 @@ pub(super) fn redirect(target: &str) -> Response<Bytes> {
     let mut response = html(StatusCode::SEE_OTHER, String::new());
     response.headers_mut().insert(header::LOCATION, target.try_into().unwrap_or(HeaderValue::from_static("/")));
     response
+}
+
+/// Back to the account page, with the notice of this name.
+pub(super) fn done(notice: &str) -> Page {
+    Ok(redirect(&format!("{ACCOUNT}?done={notice}")))
 }

@@ -60,7 +60,7 @@ pub(super) async fn route(visit: &Visit<'_>) -> Page {
         });
     }
     // A provider may reach us by any name.
-    let is_provider_logout = visit.path().starts_with(paths::PROVIDERS) && visit.path().ends_with("/logout");
+    let is_provider_logout = visit.path().strip_prefix(paths::PROVIDERS).is_some_and(|rest| rest.ends_with("/logout"));
     match visit.place {
         Place::AnyHost | Place::SignInSite(_) => {}
         _ if is_provider_logout => {}

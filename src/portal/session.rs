@@ -57,6 +57,9 @@ pub(super) async fn go_to_step(
 pub(super) async fn start(visit: &Visit<'_>, mut account: Account<'_>, factors: Factors) -> PageResult<()> {
     let login = account.login().clone();
     let session = account.sign_in(visit.config.session.lifetime, factors).await?;
+    if let Some(site) = &visit.settings.site {
+        account.limit_session_to_host(&session.cookie.digest(), &site.host.name).await?;
+    }
     account.commit().await?;
     end_presented(visit).await?;
     if session.evicted > 0 {

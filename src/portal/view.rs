@@ -10,7 +10,7 @@ use super::{
     error::{FormError, Page},
     guards::Caller,
     passkey,
-    paths::PERSON,
+    paths::{PERSON, SIGN_IN},
     provider_choices::ProviderChoices,
     response::{SCRIPT, STYLE, html},
     visit::Visit,
@@ -32,7 +32,7 @@ pub(super) struct View<'a> {
     pub confirmation: Option<&'a str>,
     /// Whether a form that asks for the password again asks for a code too.
     pub needs_code: bool,
-    /// What this page's passkey buttons ask of the browser. Only a page with these has the script.
+    /// What this page's passkey buttons ask of the browser.
     pub passkey_options: Option<String>,
     /// What is wrong with the form that was just sent.
     error: Option<FormError>,
@@ -55,7 +55,7 @@ impl<'a> View<'a> {
         }
     }
 
-    pub fn without_forms(visit: &'a Visit<'a>) -> Self {
+    fn without_forms(visit: &'a Visit<'a>) -> Self {
         Self {
             visit,
             csrf: "",
@@ -84,6 +84,10 @@ impl<'a> View<'a> {
 
     pub fn style(&self) -> &'static str {
         STYLE
+    }
+
+    pub fn has_script(&self) -> bool {
+        self.passkey_options.is_some() || (self.path() == SIGN_IN && !self.visit.config.providers.is_empty())
     }
 
     pub fn script(&self) -> &'static str {
@@ -269,10 +273,23 @@ struct MessagePage<'a> {
     view: &'a View<'a>,
     heading: &'a str,
     text: &'a str,
+    try_again: Option<&'a str>,
 }
 
 /// A page that says only this.
 pub(super) fn message(visit: &Visit<'_>, status: StatusCode, heading: &str, text: &str) -> Response<Bytes> {
     let view = &View::without_forms(visit);
-    html(status, MessagePage { view, heading, text }.render().unwrap_or_default())
+    html(status, MessagePage { view, heading, text, try_again: None }.render().unwrap_or_default())
+}
+
+/// The same, for a sign-in that has failed and can be started again at `try_again`.
+pub(super) fn failed_sign_in(
+    visit: &Visit<'_>,
+    status: StatusCode,
+    heading: &str,
+    text: &str,
+    try_again: &str,
+) -> Response<Bytes> {
+    let view = &View::without_forms(visit);
+    html(status, MessagePage { view, heading, text, try_again: Some(try_again) }.render().unwrap_or_default())
 }

@@ -212,7 +212,5 @@ fn browsers_host(parts: &Parts) -> Option<Host<'_>> {
         let (_scheme, host) = str::from_utf8(origin).ok()?.split_once("://")?;
         return Host::parse(host.as_bytes());
     }
-    let host = Host::parse(header(parts, "host")?)?;
-    let is_address = host.name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-    (!is_address).then_some(host)
+    Host::parse(header(parts, "host")?).filter(|host| !host.is_address())
 }

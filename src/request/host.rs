@@ -1,6 +1,10 @@
 //! Hosts and origins in one normal form.
 
-use std::{borrow::Cow, fmt, net::Ipv6Addr};
+use std::{
+    borrow::Cow,
+    fmt,
+    net::{IpAddr, Ipv6Addr},
+};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
@@ -51,6 +55,11 @@ impl<'a> Host<'a> {
         let (name, port) = text.split_at(text.find(':').unwrap_or(text.len()));
         let ascii = url::Host::parse(name).ok()?;
         Host::parse(format!("{ascii}{port}").as_bytes()).map(Host::into_owned)
+    }
+
+    /// Whether it is an IP address, and not a name.
+    pub fn is_address(&self) -> bool {
+        self.name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
     }
 
     pub fn into_owned(self) -> Host<'static> {

@@ -16,7 +16,7 @@ use crate::{
         guards::{Caller, SignedIn, reauthenticate},
         new_password,
         paths::ACCOUNT,
-        response::redirect,
+        response::done,
         session,
         view::View,
     },
@@ -172,9 +172,4 @@ async fn remove_second_factor(me: &SignedIn<'_>) -> Page {
     let (Removal::Removed | Removal::NotFound) = account.remove_second_factor().await?;
     account.commit().await?;
     done("second-factor")
-}
-
-/// Back to the page, with the notice of this name.
-fn done(notice: &str) -> Page {
-    Ok(redirect(&format!("{ACCOUNT}?done={notice}")))
 }

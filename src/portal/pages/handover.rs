@@ -1,7 +1,6 @@
 //! The three steps of `portal::handover`: `/_auth/sign-in` on an app's host, `/_auth/to-app` on the site, and
 //! `/_auth/from-site` on the host again.
 
-use askama::Template;
 use http::StatusCode;
 
 use crate::{
@@ -13,7 +12,7 @@ use crate::{
         handover,
         paths::{FROM_SITE, SIGN_IN, returning_to, safe_return_address},
         response::redirect,
-        view::View,
+        view::failed_sign_in,
         visit::Visit,
     },
     request::Origin,
@@ -24,13 +23,6 @@ const NO_SUCH_APP: PageError = PageError::Refused {
     heading: "This link leads to no app",
     text: "It names no app that people sign in to from here. Open the app's own address instead.",
 };
-
-#[derive(Template)]
-#[template(path = "handover_refusal.html")]
-struct RefusalPage<'a> {
-    view: &'a View<'a>,
-    try_again: String,
-}
 
 /// `by_way_of` is a page of the site to see first, even with a session there.
 pub(in crate::portal) fn leave_host(caller: &Anonymous<'_>, app: &App, site: &Origin, by_way_of: Option<&str>) -> Page {
@@ -64,10 +56,13 @@ pub(in crate::portal) async fn reach_host(visit: &Visit<'_>, app: &App, site: &O
     let Err(cause) = outcome else { return Ok(redirect(&return_to(visit, app))) };
     tracing::warn!(app = %app.origin, client = %visit.client, "refused a code from sign_in.site: {cause}");
     // A page and no redirect, or a browser that keeps no cookies would go round for ever.
-    let view = &View::without_forms(visit);
-    let mut page = view.render(&RefusalPage { view, try_again: returning_to(SIGN_IN, &return_to(visit, app)) })?;
-    *page.status_mut() = StatusCode::BAD_REQUEST;
-    Ok(page)
+    let text = format!(
+        "This link works once, for a minute, in the browser that asked for it. If you see this page again, allow \
+         cookies for {}.",
+        app.origin.host
+    );
+    let try_again = returning_to(SIGN_IN, &return_to(visit, app));
+    Ok(failed_sign_in(visit, StatusCode::BAD_REQUEST, "The sign-in did not finish", &text, &try_again))
 }
 
 fn return_to(visit: &Visit<'_>, app: &App) -> String {

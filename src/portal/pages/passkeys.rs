@@ -7,8 +7,7 @@ use crate::{
         error::{Page, PageError},
         guards::{Caller, SignedIn, reauthenticate},
         passkey::{self, Created, chosen_name},
-        paths::ACCOUNT,
-        response::redirect,
+        response::done,
         view::View,
     },
     store::builtin::{Factors, PasskeyChange, Removal},
@@ -86,8 +85,4 @@ pub(super) async fn remove(me: &SignedIn<'_>) -> Page {
     account.commit().await?;
     visit.wait_for_replicas().await;
     done("passkey-removed")
-}
-
-fn done(notice: &str) -> Page {
-    Ok(redirect(&format!("{ACCOUNT}?done={notice}")))
 }

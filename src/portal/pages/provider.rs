@@ -2,7 +2,6 @@
 
 use std::time::{Duration, SystemTime};
 
-use askama::Template;
 use bytes::Bytes;
 use http::Response;
 
@@ -10,14 +9,14 @@ use crate::{
     config::Provider,
     portal::{
         error::Page,
-        guards::{Anonymous, Caller, Identified, Invited, SignedIn},
-        paths::{ACCOUNT, INVITE, PEOPLE, PERSON, SIGN_IN, returning_to},
+        guards::{Caller, Identified, Invited, SignedIn},
+        paths::{ACCOUNT, INVITE, PEOPLE, PERSON, SIGN_IN, returning_to, safe_return_address},
         provider_choices::link_check,
         provider_flow::{self, Flow, Intent},
         provider_refusal::{Reason, Stop},
-        response::redirect,
+        response::{done, redirect},
         session,
-        view::View,
+        view::failed_sign_in,
         visit::Visit,
     },
     store::builtin::{Account, Factors, Purpose},
@@ -25,15 +24,6 @@ use crate::{
 
 /// Time to fill in one form.
 const CONFIRMATION_LASTS: Duration = Duration::from_secs(5 * 60);
-
-#[derive(Template)]
-#[template(path = "provider_refusal.html")]
-struct RefusalPage<'a> {
-    view: &'a View<'a>,
-    heading: String,
-    text: String,
-    try_again: String,
-}
 
 pub(in crate::portal) async fn start(visit: &Visit<'_>, provider: &Provider) -> Page {
     let flow = if !visit.form.get("token").is_empty() {
@@ -47,12 +37,21 @@ pub(in crate::portal) async fn start(visit: &Visit<'_>, provider: &Provider) -> 
     } else if !visit.form.get("confirm").is_empty() {
         Flow::new(provider, Intent::Confirm, &visit.return_to())?
     } else {
-        Flow::new(provider, Intent::SignIn, &visit.return_to())?
+        Flow::new(provider, Intent::SignIn, &return_to_with_fragment(visit))?
     };
     match leave(visit, &flow).await {
         Ok(url) => Ok(redirect(&url)),
-        Err(stop) => refuse(visit, provider, Some(&flow), stop).await,
+        Err(stop) => refuse(visit, provider, Some(&flow), stop),
     }
+}
+
+/// The sign-in page's script sends the fragment as a field of its own.
+fn return_to_with_fragment(visit: &Visit<'_>) -> String {
+    let (page, fragment) = (visit.return_to(), visit.form.get("fragment"));
+    if fragment.is_empty() || page.contains('#') {
+        return page;
+    }
+    safe_return_address(&format!("{page}#{fragment}")).unwrap_or(page)
 }
 
 /// Returns the provider's address.
@@ -78,7 +77,7 @@ pub(in crate::portal) async fn callback(visit: &Visit<'_>, provider: &Provider) 
             Err(stop) => stop,
         },
     };
-    refuse(visit, provider, flow.as_ref(), stop).await
+    refuse(visit, provider, flow.as_ref(), stop)
 }
 
 async fn finish(visit: &Visit<'_>, flow: &Flow<'_>) -> Result<Response<Bytes>, Stop> {
@@ -92,7 +91,7 @@ async fn finish(visit: &Visit<'_>, flow: &Flow<'_>) -> Result<Response<Bytes>, S
         }
         Intent::Link { ticket } => {
             identified.link(&signed_in(visit).await?, ticket).await?;
-            Ok(redirect(&format!("{ACCOUNT}?done=linked")))
+            Ok(done("linked")?)
         }
         Intent::Confirm => {
             let me = signed_in(visit).await?;
@@ -142,7 +141,7 @@ fn confirmed_form(asked_for: &str, ticket: &str) -> String {
     format!("{page}?{query}confirmation={ticket}#{form}")
 }
 
-pub(super) async fn refuse(visit: &Visit<'_>, provider: &Provider, flow: Option<&Flow<'_>>, stop: Stop) -> Page {
+pub(super) fn refuse(visit: &Visit<'_>, provider: &Provider, flow: Option<&Flow<'_>>, stop: Stop) -> Page {
     let (reason, cause) = match stop {
         Stop::Refused { reason, cause } => (reason, cause),
         Stop::Page(error) => return Err(error),
@@ -157,9 +156,5 @@ pub(super) async fn refuse(visit: &Visit<'_>, provider: &Provider, flow: Option<
         Some((Intent::Link { .. } | Intent::Confirm, return_to)) => return_to,
     };
     let (heading, text) = reason.words(&provider.title);
-    let caller = Anonymous::admit(visit).await?;
-    let view = &View::new(&caller, None);
-    let mut page = view.render(&RefusalPage { view, heading, text, try_again })?;
-    *page.status_mut() = reason.status();
-    Ok(page)
+    Ok(failed_sign_in(visit, reason.status(), &heading, &text, &try_again))
 }

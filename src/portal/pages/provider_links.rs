@@ -11,7 +11,7 @@ use crate::{
         guards::{Caller, SignedIn, reauthenticate},
         paths::ACCOUNT,
         provider_flow::{self, Flow, Intent},
-        response::redirect,
+        response::done,
         view::View,
         visit::Visit,
     },
@@ -87,7 +87,7 @@ pub(super) async fn link(me: &SignedIn<'_>) -> Page {
             let view = &View::new(me, None);
             view.render(&LeavePage { view, title: &provider.title, url })
         }
-        Err(stop) => refuse(visit, provider, Some(&flow), stop).await,
+        Err(stop) => refuse(visit, provider, Some(&flow), stop),
     }
 }
 
@@ -106,5 +106,5 @@ pub(super) async fn unlink(me: &SignedIn<'_>) -> Page {
     account.end_other_provider_sessions(issuer, me.session()).await?;
     account.commit().await?;
     visit.wait_for_replicas().await;
-    Ok(redirect(&format!("{ACCOUNT}?done=unlinked")))
+    done("unlinked")
 }

@@ -1,7 +1,5 @@
 //! What a page asks of the browser, as the JSON that the script reads.
 
-use std::net::IpAddr;
-
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
@@ -24,8 +22,7 @@ pub(in crate::portal) fn relying_party(visit: &Visit<'_>) -> Option<RelyingParty
         Some(site) => RelyingParty { host: site.host.clone(), is_https: site.is_https() },
         None => RelyingParty { host: visit.host.clone()?.into_owned(), is_https: visit.is_https },
     };
-    let is_address = party.id().trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-    (!is_address).then_some(party)
+    (!party.host.is_address()).then_some(party)
 }
 
 /// For any passkey, or for one of this user's. `None` if there can be none here.

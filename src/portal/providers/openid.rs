@@ -99,7 +99,8 @@ impl OpenId {
         }
         let tokens = endpoints.token.redeem(&self.http, &self.registration, request, code).await?;
         let id_token = tokens.id.ok_or_else(|| Failure::invalid("the token endpoint gave no ID token"))?;
-        let id_token = self.verify_signature(id_token.expose()).await?;
+        let id_token = Jwt::parse(id_token.expose().as_bytes())?;
+        self.keys().verify_signature_from_issuer(&id_token).await.map_err(Failure::Unavailable)??;
         let subject = id_token::check(&id_token, &self.registration, &request.nonce, SystemTime::now())?;
 
         let mut documents = vec![id_token.claims.as_object().cloned().unwrap_or_default()];
@@ -116,7 +117,9 @@ impl OpenId {
     }
 
     pub async fn verify_logout(&self, token: &str) -> Result<Logout, Failure> {
-        logout_token::check(&self.verify_signature(token).await?, &self.registration, SystemTime::now())
+        let token = Jwt::parse(token.as_bytes())?;
+        self.keys().verify_signature(&token).await.map_err(Failure::Unavailable)??;
+        logout_token::check(&token, &self.registration, SystemTime::now())
     }
 
     /// Returns warnings.
@@ -142,18 +145,15 @@ impl OpenId {
         }
     }
 
-    async fn verify_signature<'t>(&self, token: &'t str) -> Result<Jwt<'t>, Failure> {
-        let token = Jwt::parse(token.as_bytes())?;
-        let keys = self.keys.get_or_init(|| {
+    fn keys(&self) -> &KeySet {
+        self.keys.get_or_init(|| {
             let settings = KeySetSettings {
                 location: KeyLocation::Discovery(self.registration.issuer.clone()),
                 client: self.registration.http.clone(),
                 refresh_interval: REFRESH_INTERVAL,
             };
             KeySet::keep_or_start(&settings, None)
-        });
-        keys.verify_signature(&token).await.map_err(Failure::Unavailable)??;
-        Ok(token)
+        })
     }
 
     /// A failure is not remembered, so the first sign-in after the provider is back works.

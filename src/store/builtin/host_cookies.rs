@@ -76,8 +76,18 @@ impl Account<'_> {
         self.tx.db.query(&format!("DELETE {rows} AND digest NOT IN ({newest})"), params![session, host]).await?;
 
         let cookie = Secret::generate("")?;
-        let sql = "INSERT INTO admin_auth_host_cookies (digest, session_id, host, created_at) VALUES ($1, $2, $3, $4)";
-        self.tx.db.query(sql, params![&cookie.digest(), session, host, SystemTime::now()]).await?;
+        self.insert_host_cookie(&cookie.digest(), session, host).await?;
         Ok(NewHostCookie { cookie, expires_at })
+    }
+
+    /// A new session's own cookie then passes the check on this host alone.
+    pub async fn limit_session_to_host(&mut self, session: &Digest, host: &str) -> Result<()> {
+        self.insert_host_cookie(session, session, host).await
+    }
+
+    async fn insert_host_cookie(&mut self, cookie: &Digest, session: &Digest, host: &str) -> Result<()> {
+        let sql = "INSERT INTO admin_auth_host_cookies (digest, session_id, host, created_at) VALUES ($1, $2, $3, $4)";
+        self.tx.db.query(sql, params![cookie, session, host, SystemTime::now()]).await?;
+        Ok(())
     }
 }

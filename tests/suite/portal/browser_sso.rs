@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{chromium::*, *};
+use super::{chromium::*, providers::fake::Fake, *};
 
 fn greeting_app() -> Stub {
     Stub::replying(|request| (200, format!("Hello, {}", request.headers.get("x-admin-user").unwrap())))
@@ -130,15 +130,28 @@ fn a_passkey_at_the_site_opens_every_domain_with_passwords_off() {
 
     browser.click("header button");
     browser.wait_for("You are signed out");
-    browser.open(&domains.at("shop.example", "/cart"));
+    browser.open(&domains.at("shop.example", "/cart#total"));
     browser.inspect("sign-in-without-passwords", "Sign in with a passkey");
     browser.click("#passkey");
     browser.wait_for("Hello, ann@example.com");
-    assert_eq!(browser.url(), domains.at("shop.example", "/cart"));
+    assert_eq!(browser.url(), domains.at("shop.example", "/cart#total"));
 
     browser.open(&domains.at("app.test", "/_auth/people?open=invite"));
     browser.press("[name=email]", &format!("{BOB}{ENTER}"));
     browser.wait_for("Send this link");
+}
+
+#[test]
+#[ignore = "needs Chromium and nginx: run scripts/test"]
+fn a_browser_comes_back_to_its_fragment_through_the_site_and_a_provider() {
+    let fake = Fake::start();
+    let domains = Domains::start(ProxyKind::Nginx, &fake.config("company", "match_by_email = true"));
+    domains.site.user(ANN, "viewer");
+    let (browser, first_asked) = (Chromium::with_scripts(), domains.at("app.test", "/a?b=%2F&c#/panel/4?x=%20&y=+"));
+    browser.open(&first_asked);
+    browser.click("a.button");
+    browser.wait_for("Hello, ann@example.com");
+    assert_eq!(browser.url(), first_asked);
 }
 
 #[test]

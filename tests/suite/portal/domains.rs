@@ -80,6 +80,8 @@ fn one_sign_in_gives_each_host_a_cookie_that_is_worth_nothing_elsewhere(db: Db) 
     let (wiki, shop) = (ann.on(WIKI).cookies["admin_session"].clone(), ann.enter(SHOP));
     sidecar.check_host("WIKI.test:80", "GET", "/").cookie(&wiki).send().allows(ANN);
     assert_eq!([WIKI, SHOP, AUTH, "sub.wiki.test"].map(|host| check(&replica, host, &shop)), [401, 200, 401, 401]);
+    let at_site = ann.on(AUTH).cookies["admin_session"].clone();
+    assert_eq!([AUTH, WIKI, SHOP].map(|host| check(&replica, host, &at_site)), [200, 401, 401]);
     sidecar.verify().cookie(&wiki).send().refuses(500, "Proxy misconfigured");
     assert!(!site.db.dump().contains(&wiki));
 
@@ -316,4 +318,22 @@ fn a_provider_answers_at_the_site_alone_and_its_logout_ends_every_hosts_cookie(d
     let token = fake.logout_token(serde_json::json!({ "sub": "ann-1" }));
     let logout = Visitor::new(&sidecar).post("/_auth/providers/company/logout", &[("logout_token", &token)]);
     assert_eq!((logout.status, statuses()), (200, [401, 401]));
+}
+
+#[test]
+fn an_address_too_long_for_a_provider_still_leads_to_the_apps_page() {
+    // The name is also that of a provider's path, which any host serves.
+    let fake = Fake::start();
+    let site = site_with_apps(Db::Sqlite, &fake.config("logout", "match_by_email = true"));
+    site.user(ANN, "viewer");
+    let sidecar = site.serve();
+    // The second is too long to be encoded.
+    for length in [2000, 5000] {
+        let mut ann = Browser::new(&sidecar);
+        let start = format!("/_auth/providers/logout?return_to=/page%3F{}", "a".repeat(length));
+        let start = Browser::path_on(AUTH, &ann.on(WIKI).get(&start));
+        let onward = ann.on(AUTH).through(&fake, &start).header("location");
+        let back = Browser::path_on(WIKI, &ann.on(AUTH).get(&onward));
+        assert_eq!(ann.on(WIKI).get(&back).header("location"), "/page");
+    }
 }

@@ -88,6 +88,38 @@ fn a_return_address_stays_on_this_site() {
 }
 
 #[test]
+fn the_fragment_that_the_script_sends_comes_back_if_it_fits() {
+    let world = World::start(Db::Sqlite, "", MATCH);
+    // Also where no passkey can be used.
+    let page = world.visitor().with("X-Forwarded-Host", "192.0.2.1").get("/_auth/sign-in");
+    page.says(200, "<script");
+    let long = "a".repeat(2000);
+    for (fragment, page, expected) in [
+        ("%2Fpanel%3Fx%3D%2520", "/a%3Fb", "/a?b#/panel?x=%20"),
+        ("second", "/a%23first", "/a#first"),
+        ("line%0Abreak", "/a%3Fb", "/a?b"),
+        (&long, "/a%3Fb", "/a?b"),
+    ] {
+        let back = world.visitor().through(&world.fake, &format!("{START}?fragment={fragment}&return_to={page}"));
+        assert_eq!(back.header("location"), expected);
+    }
+}
+
+#[test]
+fn keys_may_change_in_quick_succession_and_under_one_id() {
+    let world = World::start(Db::Sqlite, "", MATCH);
+    for id in ["first", "second", "third", "third"] {
+        world.fake.behaviour().key = Key::p256(id);
+        world.signed_in();
+    }
+    world.fake.behaviour().key = Key::p256("fourth");
+    world.fake.behaviour().broken = Some(("/keys", 503, String::new()));
+    world.visitor().through(&world.fake, START).says(503, "cannot be reached");
+    world.fake.behaviour().broken = None;
+    world.signed_in();
+}
+
+#[test]
 fn a_new_key_is_followed_and_the_withdrawn_one_stops_working() {
     let world = World::start(Db::Sqlite, "", MATCH);
     world.signed_in();

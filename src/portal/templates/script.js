@@ -1,3 +1,10 @@
+// No browser sends a fragment, and a provider's pages would drop it. So the links to providers take it along.
+if (location.hash) {
+  for (const link of document.querySelectorAll("[data-keeps-fragment] > a")) {
+    link.search = `fragment=${encodeURIComponent(location.hash.slice(1))}&${link.search.slice(1)}`;
+  }
+}
+
 // Each passkey button holds the options for one ceremony. The answer goes to the server as a field of its form.
 
 const decode = (text) => Uint8Array.from(atob(text.replace(/-/g, "+").replace(/_/g, "/")), (c) => c.charCodeAt(0));
