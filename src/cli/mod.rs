@@ -69,7 +69,7 @@ enum Command {
     /// Make, list and end cookie sessions
     #[command(subcommand)]
     Session(session::Command),
-    /// Validate the config, and try each source's database, app or issuer
+    /// Validate the config, and try each source and each sign-in provider
     Check,
     /// Show how the server would decide on a request, step by step
     Explain(explain::Arguments),

@@ -107,7 +107,7 @@ pub(super) struct Profile {
     /// The short name by which apps know them: ASCII letters, digits and ._- [default: their e-mail]
     #[arg(long, value_name = "NAME", value_parser = Username::parse)]
     username: Option<Username>,
-    /// Put them in this group; repeat it for more
+    /// Put them in this group, beside any that they are in; repeat it for more
     #[arg(long = "group", value_name = "NAME", value_parser = group::parse)]
     groups: Vec<String>,
 }

@@ -122,7 +122,7 @@ fn reword(message: &str) -> String {
             format!("expected {wanted}, found a string")
         }
         Some((found, wanted)) if found.starts_with("invalid type: map") && wanted.contains("sequence") => {
-            "expected a list here: write [[rules]] and [[sources]] with double brackets".into()
+            "expected a list here: write it with double brackets, as in [[rules]] or [[apps]]".into()
         }
         Some((found, wanted)) if found.starts_with("invalid type: map") => {
             format!("expected {wanted}, found a table (put a key with a dot in quotes, as in \"users.read\" = 10)")
@@ -140,8 +140,9 @@ fn typing_hint(line: &str) -> &'static str {
         " (the line has a non-breaking or invisible space: retype it)"
     } else if line.contains('=') && key.contains(':') && !key.starts_with(['"', '\'']) {
         " (put a key with a colon in quotes, as in \"users:read\" = 10)"
-    } else if key.starts_with("[[") && !key.contains("rules") && !key.contains("sources") {
-        " (only [[rules]] and [[sources]] take double brackets)"
+    } else if key.starts_with("[[") && !["rules", "sources", "apps", "providers"].iter().any(|list| key.contains(list))
+    {
+        " (only a list of tables takes double brackets: write this one with single ones)"
     } else if key.starts_with("```") {
         " (a Markdown fence was copied along: remove it)"
     } else if key.starts_with(';') || key.starts_with("//") {

@@ -15,6 +15,10 @@ use super::{
 };
 use crate::request::path;
 
+/// Those of HTTP, WebDAV, CalDAV and common caches.
+const KNOWN_METHODS: &str = "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PROPFIND PROPPATCH MKCOL COPY \
+    MOVE LOCK UNLOCK REPORT SEARCH ACL MKCALENDAR LINK UNLINK PURGE BAN";
+
 pub(crate) fn about(rules: &Rules, permissions: &Permissions) -> Vec<String> {
     let mut warnings = Vec::new();
     for rule in rules.all() {
@@ -25,6 +29,9 @@ pub(crate) fn about(rules: &Rules, permissions: &Permissions) -> Vec<String> {
         for path in &rule.paths {
             warnings.extend(about_path(rule, &path.text));
         }
+        for method in rule.methods.iter().filter(|method| !KNOWN_METHODS.split(' ').any(|known| known == *method)) {
+            warnings.push(format!("{rule}: {method} is not a usual method; leave `methods` out to match any"));
+        }
     }
     warnings.extend(about_weaker_posts(rules, permissions));
     warnings
@@ -34,6 +41,13 @@ fn about_path(rule: &Rule, path: &str) -> Vec<String> {
     let mut warnings = Vec::new();
     if path.contains("/:") {
         warnings.push(format!("{rule}: the `:` in {path:?} matches only itself; `*` is any segment"));
+    }
+    // After `**`, it is the usual way to name hidden files.
+    if (path.ends_with("/.*") && !path.contains("**")) || path.ends_with(".+") || path.ends_with('$') {
+        warnings.push(format!("{rule}: {path:?} is not read as a regular expression; `/**` is anything below"));
+    }
+    if [",/", " /", "|/"].iter().any(|joint| path.contains(joint)) {
+        warnings.push(format!("{rule}: {path:?} is one path; write several as a list, such as [\"/a\", \"/b\"]"));
     }
     if let Some(bare) = path.strip_suffix('/')
         && !bare.is_empty()

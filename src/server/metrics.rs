@@ -39,7 +39,7 @@ impl Metrics {
         registry.register("cache_misses", "Look-ups that asked a database", store.misses.clone());
         registry.register("database_errors", "Failed or timed-out database calls", store.errors.clone());
         let sign_ins = SignInCounters::default();
-        registry.register("sign_ins", "Attempts at a password or a code, by outcome", sign_ins.clone());
+        registry.register("sign_ins", "Attempts to sign in, by outcome", sign_ins.clone());
         Self { registry, decisions, by_position: Default::default(), latency, store, sign_ins }
     }
 

@@ -52,7 +52,7 @@ pub(super) struct Arguments {
     proxy: Proxy,
     /// One site's host, and the port to listen on. Caddy serves HTTPS unless it starts with http://
     /// [default: all of the config's apps, else app.example.com]
-    #[arg(long, value_name = "HOST[:PORT]", value_parser = Site::parse)]
+    #[arg(long, value_name = "[SCHEME://]HOST[:PORT]", value_parser = Site::parse)]
     site: Option<Site>,
     /// Where the proxy finds that site's app: HOST:PORT or unix:PATH [default: 127.0.0.1:3000]
     #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse)]

@@ -70,6 +70,9 @@ impl Builtin {
         if self.url().is_postgres() {
             bail!("this command copies SQLite only: back Postgres up with pg_dump, as in docs/operations.md");
         }
+        if to.exists() {
+            bail!("{} exists, and a backup overwrites nothing: choose another name, or remove it", to.display());
+        }
         create_private(to)?;
         let copied = self.copy_into(to).await;
         if copied.is_err() {

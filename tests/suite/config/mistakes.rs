@@ -87,6 +87,7 @@ fn a_slip_in_the_syntax_is_explained() {
         ("[csrf]\nmode = 'off'\nmode = 'header' #!", "duplicate key"),
         ("[rules] #!\naccess = 'deny'", "double brackets"),
         ("[[dev_bypass]] #!", "double brackets"),
+        ("[apps] #!\nname = 'Wiki'", "[[apps]]"),
         ("dev_bypass = false #!", "[dev_bypass] table"),
         ("```toml #!", "Markdown fence"),
         ("// a note #!", "a comment starts with #"),

@@ -93,6 +93,7 @@ fn no_credential_query_or_password_reaches_the_log_or_the_metrics(db: Db) {
         sidecar.check("GET", "/a;jsessionid=hush").header("Authorization", "Basic hush"),
         sidecar.check("GET", "/a#hush").header("Referer", "https://app.test/?hush"),
         sidecar.check("GET", format!("/hook/{token}/{cookie}")),
+        sidecar.check("GET", format!("{}/hush{cookie}", "/a".repeat(90))),
         sidecar.check("GET", "http://user:hush@app.test/a?hush"),
         sidecar.check_host("user:hush@app.test", "GET", "/a"),
         sidecar.get("/verify?hush"),

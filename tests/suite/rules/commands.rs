@@ -107,7 +107,18 @@ fn check_warns_of_a_rule_that_an_earlier_one_hides() {
 fn check_warns_of_a_pattern_that_covers_less_than_it_seems_to() {
     assert!(warnings(&["path = '/admin/'"]).contains("\"/admin/**\""));
     assert!(warnings(&["path = '/users/:id'"]).contains("`*` is any segment"));
-    assert_eq!(warnings(&["path = ['/', '/admin', '/admin/', '/v1/a:b']"]), "");
+    assert!(warnings(&["path = '/admin/.*'"]).contains("not read as a regular expression"));
+    for joined in ["/admin,/ops", "/admin, /ops", "/admin /ops", "/admin|/ops"] {
+        assert!(warnings(&[&format!("path = '{joined}'")]).contains("write several as a list"), "{joined}");
+    }
+    assert_eq!(warnings(&["path = ['/', '/admin', '/admin/', '/v1/a:b', '/**/.*', '/a,b']"]), "");
+}
+
+#[test]
+fn check_warns_of_a_method_that_no_client_sends() {
+    assert!(warnings(&["methods = 'all'"]).contains("ALL is not a usual method"));
+    assert!(warnings(&["methods = ['GET', 'PSOT']"]).contains("PSOT is not a usual method"));
+    assert_eq!(warnings(&["methods = ['get', 'COPY', 'MOVE', 'PROPFIND']"]), "");
 }
 
 #[test]

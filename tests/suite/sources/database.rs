@@ -86,8 +86,10 @@ fn a_failing_touch_changes_no_reply(db: Db) {
 on_both!(a_row_whose_touch_fails_holds_up_no_other);
 fn a_row_whose_touch_fails_holds_up_no_other(db: Db) {
     // The smallest number has no absolute value, on either database.
-    let fails_for_ann =
-        format!("abs(CASE WHEN digest = '{}' THEN -9223372036854775807 - uses - 1 END)", sha256("shop_ann"));
+    let fails_for_ann = format!(
+        "abs(CASE WHEN digest = '{}' THEN -9223372036854775807 - coalesce(uses, 0) - 1 END)",
+        sha256("shop_ann")
+    );
     let keys =
         format!("{SHOP_KEYS}\ntouch = \"UPDATE keys SET uses = coalesce({fails_for_ann}, 1) WHERE digest = $1\"");
     let site = beside(db, &shop_tables(), &source("shop", &keys, SHOP_QUERY));
