@@ -83,8 +83,7 @@ fn credentials_of_one_user_keep_their_own_scopes_and_end_together(db: Db) {
     assert_eq!((scopes[0] == scopes[1], scopes[1] == scopes[2]), (true, false), "{scopes:?}");
 
     site.db.run("UPDATE admin_users SET disabled = true WHERE id = 1");
-    wait_until("the poll", || requests[0].send().status == 401);
-    assert!(requests.iter().all(|request| request.send().status == 401));
+    wait_until("the poll to end all four", || requests.iter().all(|request| request.send().status == 401));
 }
 
 on_both!(a_miss_is_forgotten_within_max_staleness);
