@@ -1,6 +1,6 @@
 //! Argon2id, off the async threads and a few at a time.
 
-use std::{error::Error, sync::Arc};
+use std::{alloc::System, error::Error, sync::Arc};
 
 use argon2::{
     Algorithm, Argon2, Block, Params, Version,
@@ -72,10 +72,11 @@ impl Recipe {
 
     fn hash(self, password: &str) -> Result<PasswordHash, Box<dyn Error + Send + Sync>> {
         let mut output = vec![0; self.params.output_len().unwrap_or(Params::DEFAULT_OUTPUT_LEN)];
-        let mut memory = Vec::with_capacity(RESERVED_BLOCKS);
+        // From the system's allocator, since mimalloc would keep the block until that thread next allocates.
+        let mut memory = allocator_api2::vec::Vec::with_capacity_in(RESERVED_BLOCKS, System);
         memory.resize(self.params.block_count(), Block::new());
         let argon2 = Argon2::new(self.algorithm, self.version, self.params);
-        argon2.hash_password_into_with_memory(password.as_bytes(), &self.salt, &mut output, memory)?;
+        argon2.hash_password_into_with_memory(password.as_bytes(), &self.salt, &mut output, &mut memory[..])?;
         Ok(PasswordHash {
             algorithm: self.algorithm.ident(),
             version: Some(self.version.into()),
