@@ -73,16 +73,24 @@ fn audience<'a>(request: &Request<'_>, apps: &'a [App]) -> Result<Cow<'a, str>, 
 }
 
 fn app_for<'a>(request: &Request<'_>, host: &Host<'_>, apps: &'a [App]) -> Result<Option<&'a App>, Refusal> {
-    let on_host = || apps.iter().filter(|app| app.origin.is_of(host));
-    // Of two apps that differ only in their scheme or port, the one that fits the request exactly is preferred.
-    let rank = |app: &&App| (app.path.len(), app.origin.is_exactly(host, request.https));
+    // A host without a port fits every app of that name, but an app at the default port has the better claim. Behind a
+    // balancer that ends TLS, a proxy may say `http`.
+    let has_exact_app = |https: &bool| apps.iter().any(|app| app.origin.is_exactly(host, *https));
+    let exact_scheme = [request.https, true].into_iter().find(has_exact_app);
+    let on_host = || {
+        apps.iter().filter(move |app| match exact_scheme {
+            Some(https) => app.origin.is_exactly(host, https),
+            None => app.origin.is_of(host),
+        })
+    };
     if on_host().all(|app| app.path.is_empty()) {
-        return Ok(on_host().max_by_key(rank));
+        return Ok(on_host().next());
     }
     let Some(path) = request.path() else { return Err(request.family.lacks(&[Part::Path], "the JWT needs")) };
     let has_case = on_host().any(|app| app.path.bytes().any(|byte| byte.is_ascii_uppercase()));
     let readings = path::readings(path, has_case)?;
-    let mut found = readings.iter().map(|reading| on_host().filter(|app| app.has_path(reading)).max_by_key(rank));
+    let mut found =
+        readings.iter().map(|reading| on_host().filter(|app| app.has_path(reading)).max_by_key(|app| app.path.len()));
     let first = found.next().flatten();
     // Otherwise the proxy could hand one app a token that is good for the other.
     if found.any(|other| other.map(|app| &app.url) != first.map(|app| &app.url)) {

@@ -61,7 +61,13 @@ fn it_says_who_is_asking_for_five_minutes_at_most() {
 
 #[test]
 fn its_audience_is_the_app_that_the_request_is_for() {
-    let urls = ["https://a.test", "https://a.test/wiki/", "http://b.test:8080", "http://b.test:8081"];
+    let urls = [
+        "https://a.test",
+        "https://a.test/wiki/",
+        "http://b.test:8080",
+        "http://b.test:8081",
+        "https://a.test:8443/git",
+    ];
     let apps: String = urls.iter().map(|url| format!("[[apps]]\nname = '{url}'\nurl = '{url}'\n")).collect();
     let (_site, sidecar) = start(&config(&[1], &apps));
     let ask = |host, path| sidecar.check_host(host, "GET", path).cookie(ANN_COOKIE);
@@ -69,6 +75,8 @@ fn its_audience_is_the_app_that_the_request_is_for() {
         ("A.test", "/wikipedia", urls[0]),
         ("a.test:443", "/wiki", urls[1]),
         ("a.test", "/wiki/a?b", urls[1]),
+        ("a.test", "/git", urls[0]),
+        ("a.test:8443", "/git", urls[4]),
         ("b.test:8081", "/wiki", urls[3]),
         ("b.test:8080", "/", urls[2]),
         ("c.test:80", "/", "http://c.test"),
