@@ -83,9 +83,11 @@ impl<'a> Scan<'a> {
             ("x-forwarded-host", Family::XForwarded | Family::XOriginalUri) => self.host.add(value),
             ("x-forwarded-proto", _) => self.https |= is_tls(value),
             ("origin", _) => self.origin.add(value),
-            ("sec-websocket-key", _) => self.websocket = true,
+            // Over HTTP/2 a handshake has no key.
+            ("sec-websocket-key" | "sec-websocket-version", _) => self.websocket = true,
             ("http2-settings", _) => self.offers_upgrade = true,
-            ("upgrade", _) => self.offers_upgrade |= !value.is_empty() && !value.eq_ignore_ascii_case(b"websocket"),
+            ("upgrade", _) if value.eq_ignore_ascii_case(b"websocket") => self.websocket = true,
+            ("upgrade", _) => self.offers_upgrade |= !value.is_empty(),
             // Each of the names that are left starts with an x.
             _ if !name.starts_with('x') => {}
             _ if method::is_override_header(name) => method::add_overrides(&mut self.overrides, value)?,

@@ -36,6 +36,8 @@ const CASES: &[(&str, &[&str], &str)] = &[
     ("POST", &["Origin: http://friend.test"], ""),
     ("GET", &["Sec-WebSocket-Key: a", "Origin: http://localhost:8080"], "hoc"),
     ("GET", &["Sec-WebSocket-Key: a"], "hoc"),
+    ("GET", &["Sec-WebSocket-Version: 13", "Origin: https://other.test"], ""),
+    ("GET", &["Upgrade: WebSocket", "Origin: https://other.test"], ""),
     ("GET", &["Sec-WebSocket-Key: a", "Origin: https://other.test"], ""),
     ("GET", &["Sec-WebSocket-Key: a", "Origin: https://other.test", "X-Requested-With: x"], ""),
 ];
