@@ -62,6 +62,7 @@ impl RawCloudflare {
                 location: KeyLocation::Url(url),
                 client: ClientSettings::default(),
                 refresh_interval: self.refresh_interval.unwrap_or(HOUR),
+                may_reuse_ids: false,
             }),
             service_tokens: self.service_tokens,
         })

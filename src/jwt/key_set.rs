@@ -18,7 +18,7 @@ use crate::{
     task::Task,
 };
 
-/// The least time between fetches that a client can cause, and the wait after a failure.
+/// The least time between fetches that clients can cause for one reason, and the wait after a failure.
 const PAUSE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, PartialEq)]
@@ -26,6 +26,8 @@ pub(crate) struct KeySetSettings {
     pub location: KeyLocation,
     pub client: ClientSettings,
     pub refresh_interval: Duration,
+    /// Whether the issuer might give a new key the id of an old one.
+    pub may_reuse_ids: bool,
 }
 
 /// Counts good fetches. What was verified before one must be verified again, since its key may have been withdrawn.
@@ -38,8 +40,10 @@ struct State {
     /// Why the last fetch failed, if it did.
     failure: Option<Error>,
     fetching: bool,
-    /// When a token last caused a fetch.
-    requested_at: Option<Instant>,
+    /// When a token that names an unknown key last caused a fetch.
+    fetched_for_unknown_key: Option<Instant>,
+    /// The same for a wrong signature, which may be that of a new key with the old one's id.
+    fetched_for_signature: Option<Instant>,
 }
 
 pub(crate) struct KeySet {
@@ -76,30 +80,24 @@ impl KeySet {
     /// The version of the keys that verified the signature. An error if the token may have been signed with a new
     /// key, and the issuer could not be asked.
     pub async fn verify_signature(&self, token: &Jwt<'_>) -> Result<Result<Version, Invalid>> {
-        if !key::is_supported(&token.header.alg) {
-            return Ok(Err(Invalid::Algorithm));
-        }
-        let verified = self.verify_with_known_keys(token);
-        if verified != Err(Invalid::UnknownKey) {
-            return Ok(verified);
-        }
-        self.verify_with_new_keys(token, PAUSE).await
+        self.verify_or_fetch(token, PAUSE).await
     }
 
     /// The same, for a token that the issuer has just handed to us. No stranger can cause this fetch, so it needs no
-    /// pause, and it also finds a new key that has the old one's id.
+    /// pause.
     pub async fn verify_signature_from_issuer(&self, token: &Jwt<'_>) -> Result<Result<Version, Invalid>> {
+        self.verify_or_fetch(token, Duration::ZERO).await
+    }
+
+    async fn verify_or_fetch(&self, token: &Jwt<'_>, pause: Duration) -> Result<Result<Version, Invalid>> {
         if !key::is_supported(&token.header.alg) {
             return Ok(Err(Invalid::Algorithm));
         }
-        match self.verify_with_known_keys(token) {
-            Ok(version) => Ok(Ok(version)),
-            Err(_) => self.verify_with_new_keys(token, Duration::ZERO).await,
-        }
-    }
-
-    async fn verify_with_new_keys(&self, token: &Jwt<'_>, pause: Duration) -> Result<Result<Version, Invalid>> {
-        let failure = self.fetch_again(pause).await?;
+        let failure = match self.verify_with_known_keys(token) {
+            Ok(version) => return Ok(Ok(version)),
+            Err(Invalid::Signature) if !self.settings.may_reuse_ids => return Ok(Err(Invalid::Signature)),
+            Err(reason) => self.fetch_again(&reason, pause).await?,
+        };
         match (self.verify_with_known_keys(token), failure) {
             (Err(Invalid::UnknownKey), Some(failure)) => Err(failure),
             (verified, _) => Ok(verified),
@@ -120,14 +118,18 @@ impl KeySet {
         Err(if names_a_known_key { Invalid::Signature } else { Invalid::UnknownKey })
     }
 
-    /// Starts a fetch unless a token caused one within `pause`, and waits for any that is under way.
+    /// Starts a fetch unless a token caused one for this reason within `pause`, and waits for any that is under way.
     /// Returns why the last one failed, if it did.
-    async fn fetch_again(&self, pause: Duration) -> Result<Option<Error>> {
+    async fn fetch_again(&self, reason: &Invalid, pause: Duration) -> Result<Option<Error>> {
         self.state.send_if_modified(|state| {
-            let may_fetch = !state.fetching && state.requested_at.is_none_or(|at| at.elapsed() >= pause);
+            let last_fetch = match reason {
+                Invalid::UnknownKey => &mut state.fetched_for_unknown_key,
+                _ => &mut state.fetched_for_signature,
+            };
+            let may_fetch = !state.fetching && last_fetch.is_none_or(|at| at.elapsed() >= pause);
             if may_fetch {
                 state.fetching = true;
-                state.requested_at = Some(Instant::now());
+                *last_fetch = Some(Instant::now());
             }
             may_fetch
         });

@@ -55,6 +55,7 @@ fn key_set(source: RawSource, issuer: &str, env: Env<'_>) -> Result<KeySetSettin
                 location: KeyLocation::checked_file(path).map_err(|error| error.context("jwks_file"))?,
                 client: ClientSettings::default(),
                 refresh_interval: interval.max(SHORTEST_FILE_INTERVAL),
+                may_reuse_ids: true,
             });
         }
         (Some(typed), None) => match secure_url(&typed) {
@@ -73,5 +74,6 @@ fn key_set(source: RawSource, issuer: &str, env: Env<'_>) -> Result<KeySetSettin
         location,
         client: client_settings(&url, source.ca_file, source.request_headers, env)?,
         refresh_interval: interval.max(SHORTEST_FETCH_INTERVAL),
+        may_reuse_ids: true,
     })
 }

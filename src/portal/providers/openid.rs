@@ -151,6 +151,7 @@ impl OpenId {
                 location: KeyLocation::Discovery(self.registration.issuer.clone()),
                 client: self.registration.http.clone(),
                 refresh_interval: REFRESH_INTERVAL,
+                may_reuse_ids: true,
             };
             KeySet::keep_or_start(&settings, None)
         })

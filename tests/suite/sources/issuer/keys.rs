@@ -22,6 +22,23 @@ fn a_rotation_is_followed_at_once_and_unknown_keys_cause_few_fetches() {
 }
 
 #[test]
+fn a_new_key_under_the_old_id_is_followed_and_wrong_signatures_cause_few_fetches() {
+    let (old, new) = (Key::p256("same id"), Key::p256("same id"));
+    let issuer = Issuer::start(&[&old]);
+    let site = issuer.site("");
+    let sidecar = site.serve();
+    ask(&sidecar, &old.token(&issuer.url)).allows(JOB);
+    issuer.publish(&[&new]);
+    let started = std::time::Instant::now();
+    ask(&sidecar, &new.token(&issuer.url)).allows(JOB);
+    for _ in 0..30 {
+        ask(&sidecar, &old.token(&issuer.url)).refuses(401, INVALID);
+    }
+    let fetches = issuer.stub.received().iter().filter(|request| request.target == "/keys").count();
+    assert!(fetches as u64 <= 2 + started.elapsed().as_secs() / 10, "{fetches}");
+}
+
+#[test]
 fn keys_outlast_an_outage_and_a_reload() {
     let key = Key::p256("one");
     let issuer = Issuer::start(&[&key]);
