@@ -20,11 +20,12 @@ use hyper_util::{
     },
     rt::{TokioExecutor, TokioTimer},
 };
-use rustls::{ClientConfig, RootCertStore, pki_types::CertificateDer};
+use rustls::pki_types::CertificateDer;
 
 use crate::{
-    error::{Context, Error, Result, bail},
+    error::{Error, Result, bail},
     time::show_duration,
+    tls::{self, Trusted, Verify},
 };
 
 const MAX_BODY_KIB: usize = 256;
@@ -104,8 +105,10 @@ impl HttpClient {
         if let Some(connections) = self.0.tls.get() {
             return Ok(connections);
         }
-        let tls = HttpsConnectorBuilder::new().with_tls_config(tls_config(&self.0.settings.authorities)?);
-        let connector = tls.https_only().enable_http1().wrap_connector(tcp_connector());
+        let trusted = Trusted { system: tls::system_authorities(), private: self.0.settings.authorities.clone() };
+        let config = tls::client_config(Verify::AuthorityAndName, trusted)?.with_no_client_auth();
+        let builder = HttpsConnectorBuilder::new().with_tls_config(config);
+        let connector = builder.https_only().enable_http1().wrap_connector(tcp_connector());
         Ok(self.0.tls.get_or_init(|| Connections::new(connector)))
     }
 }
@@ -152,8 +155,8 @@ fn causes<'a>(error: &'a (dyn StdError + 'static)) -> impl Iterator<Item = &'a (
 /// The root cause, since hyper's own message is "client error (Connect)".
 fn describe(error: &(dyn StdError + 'static)) -> Error {
     let message = causes(error).last().unwrap_or(error).to_string();
-    if message.contains("UnknownIssuer") {
-        return Error::new(format!("{message}; if its certificate authority is private, set `ca_file`"));
+    if message.contains("UnknownIssuer") || message.contains("CaUsedAsEndEntity") {
+        return Error::new(format!("{message}; if it is self-signed or its authority is private, set `ca_file`"));
     }
     Error::new(message)
 }
@@ -163,19 +166,6 @@ fn tcp_connector() -> HttpConnector {
     connector.set_nodelay(true);
     connector.enforce_http(false);
     connector
-}
-
-fn tls_config(private_authorities: &[CertificateDer<'static>]) -> Result<ClientConfig> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    roots.add_parsable_certificates(private_authorities.iter().cloned());
-    if roots.is_empty() {
-        bail!("no CA roots; install ca-certificates");
-    }
-    #[allow(deprecated, reason = "it lacks post-quantum key exchange, which would take a second crypto library")]
-    let provider = rustls::crypto::ring::default_provider();
-    let builder = ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
-    Ok(builder.context("TLS")?.with_root_certificates(roots).with_no_client_auth())
 }
 
 /// An http or https address that holds no password.

@@ -70,6 +70,7 @@ mod server;
 mod store;
 mod task;
 mod time;
+mod tls;
 mod user;
 
 pub use async_trait::async_trait;

@@ -1,21 +1,18 @@
 //! What a URL's TLS parameters demand of the server, which is at least what they demand in libpq.
 
-use std::{path::PathBuf, sync::Arc};
+use std::path::PathBuf;
 
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
-    client::{
-        danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
-        verify_server_cert_signed_by_trust_anchor, verify_server_name,
-    },
-    crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature},
-    pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
-    server::ParsedCertificate,
+    ClientConfig,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 
 use super::parameters::Parameters;
-use crate::error::{Context, Result, bail};
+use crate::{
+    error::{Context, Result, bail},
+    tls::{self, Trusted, Verify},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 enum SslMode {
@@ -131,22 +128,18 @@ impl Tls {
 
     /// It reads the files each time, so a renewed certificate counts from the next connection.
     pub fn client_config(&self) -> Result<ClientConfig> {
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, and is what the driver uses too")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let trusted = match &self.root_file {
-            Some(file) => read_certificates("sslrootcert", file)?,
-            None if self.mode >= SslMode::VerifyCa => rustls_native_certs::load_native_certs().certs,
-            None => Vec::new(),
+        let verify = match self.mode {
+            SslMode::VerifyFull => Verify::AuthorityAndName,
+            SslMode::VerifyCa => Verify::Authority,
+            SslMode::Disable | SslMode::Prefer | SslMode::Require => Verify::Nothing,
         };
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(trusted.iter().cloned());
-        let verifier =
-            Verifier { mode: self.mode, trusted, roots, algorithms: provider.signature_verification_algorithms };
-        let builder = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .context("TLS")?
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(verifier));
+        let mut trusted = Trusted::default();
+        match &self.root_file {
+            Some(file) => trusted.private = read_certificates("sslrootcert", file)?,
+            None if verify != Verify::Nothing => trusted.system = tls::system_authorities(),
+            None => {}
+        }
+        let builder = tls::client_config(verify, trusted)?;
         let (Some(certificate), Some(key)) = (&self.certificate, &self.key) else {
             return Ok(builder.with_no_client_auth());
         };
@@ -184,64 +177,5 @@ fn read_certificates(parameter: &str, file: &str) -> Result<Vec<CertificateDer<'
     match CertificateDer::pem_slice_iter(&read_pem(parameter, file)?).collect::<Result<Vec<_>, _>>() {
         Ok(certificates) if !certificates.is_empty() => Ok(certificates),
         _ => bail!("{parameter} holds no certificate in PEM form"),
-    }
-}
-
-#[derive(Debug)]
-struct Verifier {
-    mode: SslMode,
-    trusted: Vec<CertificateDer<'static>>,
-    roots: RootCertStore,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        name: &ServerName<'_>,
-        _ocsp_response: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        // Here channel binding is what proves who the server is.
-        if self.mode < SslMode::VerifyCa {
-            return Ok(ServerCertVerified::assertion());
-        }
-        let parsed = ParsedCertificate::try_from(certificate)?;
-        match verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, self.algorithms.all) {
-            Ok(()) => {}
-            // A self-signed certificate is usually marked as an authority, which rustls refuses in a server
-            // once it has checked the dates. libpq accepts one that is itself in the root file.
-            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
-                if self.trusted.contains(certificate) => {}
-            Err(error) => return Err(error),
-        }
-        if self.mode == SslMode::VerifyFull {
-            verify_server_name(&parsed, name)?;
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
     }
 }

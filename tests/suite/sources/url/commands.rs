@@ -70,19 +70,28 @@ fn ca_file_trusts_a_private_authority_for_an_app_and_for_an_issuer() {
         Process::start(command.args(arguments.split_whitespace()).current_dir(site.path("")))
     };
     let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
-    let leaf = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
-    for (name, more) in [("ca", ""), ("other", ""), ("server", leaf)] {
+    let named = "-addext subjectAltName=IP:127.0.0.1";
+    let leaf = &format!("-CA ca.pem -CAkey ca.key {named} -addext basicConstraints=CA:FALSE");
+    for (name, more) in [("ca", ""), ("other", ""), ("server", leaf), ("self-signed", named)] {
         let made = openssl(&format!("{request} -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"));
         assert!(made.wait_for_exit().success());
     }
     let key = signing::Key::p256("one");
     std::fs::write(site.path("whoami"), ann()).unwrap();
     std::fs::write(site.path("keys"), json!({ "keys": [key.jwk] }).to_string()).unwrap();
-    let address = format!("127.0.0.1:{}", free_port());
-    let server = openssl(&format!("s_server -accept {address} -cert server.pem -key server.key -WWW"));
-    server.wait_for_log("ACCEPT");
 
-    for (authority, status) in [("ca.pem", 200), ("other.pem", 503)] {
+    for (certificate, authority, status) in [
+        ("server", "ca.pem", 200),
+        ("self-signed", "self-signed.pem", 200),
+        ("self-signed", "other.pem", 503),
+        // It is trusted, but has no name.
+        ("other", "other.pem", 503),
+        ("server", "other.pem", 503),
+    ] {
+        let address = format!("127.0.0.1:{}", free_port());
+        let server =
+            openssl(&format!("s_server -accept {address} -cert {certificate}.pem -key {certificate}.key -WWW"));
+        server.wait_for_log("ACCEPT");
         let app =
             url_source("shop", &address, &format!("{COOKIE}\nca_file = '{authority}'")).replace("http:", "https:");
         let keys = format!("jwks_url = 'https://{address}/keys'\nca_file = '{authority}'");
@@ -90,6 +99,7 @@ fn ca_file_trusts_a_private_authority_for_an_app_and_for_an_issuer() {
         let sidecar = site.serve();
         assert_eq!(signed_in(&sidecar).status, status);
         assert_eq!(sidecar.verify().bearer(&key.token("ci")).send().status, status);
+        let is_untrusted = status == 503 && certificate != "other";
+        assert_eq!(site.cli(&["check"]).stderr.contains("set `ca_file`"), is_untrusted, "{certificate}");
     }
-    assert!(site.cli(&["check"]).stderr.contains("set `ca_file`"));
 }
