@@ -22,7 +22,7 @@ use self::{
     caddy::CaddyFile,
     envoy::EnvoyFile,
     nginx::NginxFile,
-    setup::{Server, Setup},
+    setup::{Server, Setup, address_of},
     traefik::TraefikFile,
 };
 use super::{
@@ -30,7 +30,7 @@ use super::{
     output::{print, say},
 };
 use crate::{
-    config::ProxySettings,
+    config::{App, ProxySettings},
     error::{Context, Result, bail},
 };
 
@@ -54,7 +54,8 @@ pub(super) struct Arguments {
     /// [default: all of the config's apps, else app.example.com]
     #[arg(long, value_name = "[SCHEME://]HOST[:PORT]", value_parser = Site::parse)]
     site: Option<Site>,
-    /// Where the proxy finds that site's app: HOST:PORT or unix:PATH [default: 127.0.0.1:3000]
+    /// Where the proxy finds that site's app: HOST:PORT or unix:PATH
+    /// [default: its address in the config's apps, else 127.0.0.1:3000]
     #[arg(long, value_name = "ADDRESS", value_parser = Upstream::parse)]
     app: Option<Upstream>,
     /// Where the proxy finds admin-auth: HOST:PORT or unix:PATH [default: server.listen, else 127.0.0.1:9191]
@@ -93,6 +94,10 @@ pub(super) fn run(arguments: &Arguments, file: Option<&Path>, config_option: Opt
              docs/proxies/ shows"
         );
     }
+    let has_long_name = setup.servers.iter().any(|server| server.site.host.name.len() > nginx::LONGEST_NAME);
+    if has_long_name && arguments.proxy == Proxy::Nginx {
+        say!("warning: for so long a host name, nginx may need `server_names_hash_bucket_size 512;` in its http block");
+    }
     print(text.trim())
 }
 
@@ -119,7 +124,11 @@ impl Arguments {
             if self.app.is_some() {
                 bail!("--app is the address of one site's app: add --site, or leave it out to get all of [[apps]]");
             }
-            return Server::of_apps(&settings.apps, settings.pages_site.as_ref(), sidecar);
+            let servers = Server::of_apps(&settings.apps, settings.pages_site.as_ref(), sidecar)?;
+            for warning in warnings_about(&settings.apps) {
+                say!("warning: {warning}");
+            }
+            return Ok(servers);
         }
         let pages_site = settings.pages_site.as_ref().map(|origin| Site::parse(&origin.to_string())).transpose()?;
         let site = self.site.clone().or(pages_site.clone()).map_or_else(|| Site::parse(EXAMPLE_SITE), Ok)?;
@@ -128,12 +137,23 @@ impl Arguments {
                 "warning: this file leaves out sign_in.site, {pages_site}: without --site, it has that and all of [[apps]]"
             );
         }
-        let app = self.app.clone().map_or_else(|| Upstream::parse(EXAMPLE_APP), Ok)?;
+        let app = match (&self.app, configured_app(&settings.apps, &site)) {
+            (Some(address), _) => address.clone(),
+            (None, Some(app)) => address_of(app)?,
+            (None, None) => Upstream::parse(EXAMPLE_APP)?,
+        };
         if app == *sidecar {
             bail!("the app and the sidecar have the same address: give each its own, with --app and --sidecar");
         }
         Ok(vec![Server::of_one_app(site, app)])
     }
+}
+
+/// The entry of `[[apps]]` that has this whole site, if it has an address.
+fn configured_app<'a>(apps: &'a [App], site: &Site) -> Option<&'a App> {
+    let candidates = || apps.iter().filter(|app| app.path.is_empty() && app.address.is_some());
+    let exact = candidates().find(|app| app.origin.is_exactly(&site.host, site.is_https()));
+    exact.or_else(|| candidates().find(|app| app.origin.is_of(&site.host)))
 }
 
 /// `remote-user` as `Remote-User`, the only spelling under which older versions of Caddy find a reply's header.

@@ -6,6 +6,9 @@ use askama::Template;
 
 use super::setup::{CDN_HEADERS, DOT_SEGMENT, Route, Server, Setup};
 
+/// The longest `server_name` that fits nginx's default hash bucket of 64 bytes.
+pub(super) const LONGEST_NAME: usize = 46;
+
 #[derive(Template)]
 #[template(path = "nginx.conf", escape = "none")]
 pub(super) struct NginxFile<'a> {

@@ -140,7 +140,7 @@ fn add(servers: &mut Vec<Server>, origin: &Origin, route: Option<Route>) -> Resu
     Ok(())
 }
 
-fn address_of(app: &App) -> Result<Upstream> {
+pub(super) fn address_of(app: &App) -> Result<Upstream> {
     let Some(address) = &app.address else {
         bail!(
             "apps.address: {:?} has none: say where the proxy reaches it, as in address = \"127.0.0.1:3000\"",
@@ -150,7 +150,7 @@ fn address_of(app: &App) -> Result<Upstream> {
     Upstream::parse(address).map_err(|error| error.context(format_args!("apps.address of {:?}", app.name)))
 }
 
-/// For `check`. The sidecar itself runs with any address, or none.
+/// For `check` and `proxy-config`. The sidecar itself runs with any address, or none.
 pub(in crate::cli) fn warnings_about(apps: &[App]) -> Vec<String> {
     let mut warnings = Vec::new();
     let mut seen: Vec<(&App, Upstream)> = Vec::new();

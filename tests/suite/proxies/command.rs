@@ -81,6 +81,8 @@ fn what_a_file_cannot_do_is_said() {
     assert!(site.fail("proxy-config nginx --app 127.0.0.1:9191").contains("same address"));
     let https = |proxy| site.cli(&["proxy-config", proxy, "--site", "https://a.test"]).stderr;
     assert!(https("nginx").contains("does not set up TLS") && https("caddy").is_empty());
+    let long_name = site.cli(&["proxy-config", "nginx", "--site", &format!("{}.test", "a".repeat(42))]);
+    assert!(long_name.stderr.contains("server_names_hash_bucket_size"), "{long_name:?}");
 }
 
 const APP: &str = "[[apps]]\nname = 'Wiki'\nurl = 'http://wiki.test'\n";
@@ -159,5 +161,18 @@ fn check_warns_of_two_apps_at_one_address() {
     let site = Site::new(Db::Sqlite, &format!("{APP}address = 'web:1'\n{other}"));
     let checked = site.cli(&["check"]);
     assert!(checked.success && checked.stderr.contains("warning: apps.address: \"Wiki\" and \"Blog\""), "{checked:?}");
-    assert_eq!(site.run("proxy-config caddy").matches("reverse_proxy web:1").count(), 2);
+    let printed = site.cli(&["proxy-config", "caddy"]);
+    assert_eq!(printed.stdout.matches("reverse_proxy web:1").count(), 2);
+    assert!(printed.stderr.contains("warning: apps.address"), "{printed:?}");
+}
+
+#[test]
+fn a_site_that_is_in_the_config_gets_its_apps_address() {
+    let site = Site::new(Db::Sqlite, &format!("{APP}address = 'web:1'"));
+    for (options, address) in
+        [("--site wiki.test", "web:1"), ("--site wiki.test --app b:2", "b:2"), ("--site blog.test", "127.0.0.1:3000")]
+    {
+        let file = site.run(&format!("proxy-config caddy {options}"));
+        assert!(file.contains(&format!("reverse_proxy {address}")), "{options}");
+    }
 }
