@@ -2,7 +2,10 @@
 
 use std::{ops::Range, path::Path};
 
-use toml::Spanned;
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue},
+};
 
 use crate::{
     error::{Error, Result, bail, nearest},
@@ -63,8 +66,18 @@ impl<'a> File<'a> {
         toml::from_str(&self.text).map_err(|error| {
             let span = error.span().unwrap_or_default();
             let line = self.text.lines().nth(self.line(&span) - 1).unwrap_or_default();
-            self.at(&span, Error::new(format!("{}{}", reword(error.message()), typing_hint(line))))
+            let message = format!("{}{}", reword(error.message()), typing_hint(line));
+            match self.key_of(&span) {
+                Some(key) if !message.contains(&key) => self.at(&span, Error::new(message).context(key)),
+                _ => self.at(&span, Error::new(message)),
+            }
         })
+    }
+
+    /// Such as `token.challenge`, for the value that stands at `span`.
+    fn key_of(&self, span: &Range<usize>) -> Option<String> {
+        let root = DeTable::parse(&self.text).ok()?.into_inner();
+        key_in_table(&root, span)
     }
 
     pub fn line(&self, span: &Range<usize>) -> usize {
@@ -88,6 +101,24 @@ impl<'a> File<'a> {
     ) -> Result<Option<U>> {
         value.map(|value| self.check(value, check)).transpose()
     }
+}
+
+fn key_in_table(table: &DeTable<'_>, span: &Range<usize>) -> Option<String> {
+    for (key, value) in table {
+        let key = key.get_ref().escape_debug();
+        let items = match value.get_ref() {
+            DeValue::Array(items) => &items[..],
+            _ => std::slice::from_ref(value),
+        };
+        if let Some(inner) = items.iter().find_map(|item| key_in_table(item.get_ref().as_table()?, span)) {
+            return Some(format!("{key}.{inner}"));
+        }
+        let is_the_value = |value: &Spanned<DeValue<'_>>| value.span() == *span;
+        if is_the_value(value) || items.iter().any(is_the_value) {
+            return Some(key.to_string());
+        }
+    }
+    None
 }
 
 /// An error quotes a wrong value, which may be a database URL given to the wrong key.

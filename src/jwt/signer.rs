@@ -34,7 +34,7 @@ impl SigningKey {
         };
         let Some(pair) = der.and_then(read) else {
             bail!(
-                "this is not a P-256 private key in PKCS#8 PEM: make one with \
+                "this is not a P-256 private key in PKCS#8 PEM, with its public half: make one with \
                  `openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256 -out jwt.pem`"
             );
         };
