@@ -34,8 +34,8 @@ pub(super) struct Keys {
 impl Keys {
     /// `running` are the keys before a reload. No trouble with a key is a reason to refuse checks or passwords.
     pub async fn open(config: &Config, store: &Builtin, running: Option<&Self>) -> Result<Self> {
-        let previous = config.previous_sign_in_keys.iter().map(Key::new).collect();
-        let (current, is_missing) = match (load(config, store).await?, running) {
+        let previous: Vec<Key> = config.previous_sign_in_keys.iter().map(Key::new).collect();
+        let (current, is_missing) = match (load(config, store, &previous).await?, running) {
             (Some(key), _) => (key, false),
             (None, Some(running)) => (running.current.clone(), running.is_missing),
             (None, None) => (Key::new(&Secret::generate("")?), true),
@@ -77,8 +77,8 @@ impl Keys {
     }
 }
 
-/// The configured key, or else the one in a file. That is made only while nothing depends on an earlier one.
-async fn load(config: &Config, store: &Builtin) -> Result<Option<Key>> {
+/// The configured key, or else the one in a file. That is made only while nothing depends on a key that is gone.
+async fn load(config: &Config, store: &Builtin, previous: &[Key]) -> Result<Option<Key>> {
     if let Some(secret) = &config.sign_in_key {
         return Ok(Some(Key::new(secret)));
     }
@@ -86,7 +86,9 @@ async fn load(config: &Config, store: &Builtin) -> Result<Option<Key>> {
     let path = std::path::absolute(path).context(FILE)?;
     let name = path.display();
     if path.symlink_metadata().is_err() {
-        if store.holds_secrets().await? {
+        let in_use = store.key_fingerprint().await?;
+        let is_being_rotated = previous.iter().any(|key| Some(key.fingerprint()) == in_use);
+        if !is_being_rotated && store.holds_secrets().await? {
             tracing::error!(
                 "the sign-in key {name} is missing, and no new one is made while the database holds authenticator \
                  secrets: restore the file or set sign_in.key; if the key is lost, see docs/sign-in.md"

@@ -22,6 +22,11 @@ impl Builtin {
         Ok(!self.db.query(sql, &[]).await?.is_empty())
     }
 
+    pub async fn key_fingerprint(&self) -> Result<Option<String>> {
+        let rows = self.db.query("SELECT fingerprint FROM admin_auth_key", &[]).await?;
+        rows.first().map(|row| row.text("fingerprint")).transpose()
+    }
+
     /// The first key to come is the one that the database knows. `current` takes over from any of `previous`.
     pub async fn compare_key(&self, current: &str, previous: &[String]) -> Result<KeyMatch> {
         let mut rows = self.db.query("SELECT fingerprint FROM admin_auth_key", &[]).await?;

@@ -34,6 +34,17 @@ fn a_missing_key_is_not_replaced_while_secrets_depend_on_it(db: Db) {
     give_code(&site, &started, ANN, &secret).leads_to("/_auth/account");
 }
 
+#[test]
+fn a_key_file_that_is_moved_to_previous_keys_is_replaced() {
+    let site = site(Db::Sqlite, "");
+    let (secret, _) = Visitor::invited(&site, &site.serve(), ANN, "viewer").turn_on_second_factor();
+    std::fs::rename(site.db.file().with_file_name("admin-auth.key"), site.path("old.key")).unwrap();
+    for keys in ["previous_keys = [{ file = 'old.key' }]", ""] {
+        site.configure(format!("[sign_in]\n{keys}"));
+        give_code(&site, &site.serve(), ANN, &secret).leads_to("/_auth/account");
+    }
+}
+
 on_both!(a_key_is_rotated_while_every_replica_takes_every_code);
 fn a_key_is_rotated_while_every_replica_takes_every_code(db: Db) {
     let (old, new) = ("'the old key, which is long enough too'", "{ env = 'NEW_KEY' }");
