@@ -217,7 +217,7 @@ impl Config {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = policy::warnings::about(&self.rules, &self.permissions);
         warnings.extend(sources::warnings(&self.sources, self.own_credentials().as_ref()));
-        warnings.extend(self.providers.iter().flat_map(Provider::warnings));
+        warnings.extend(providers::warnings(&self.providers));
         warnings.extend(self.pages().iter().flat_map(|settings| settings.warnings(&self.apps)));
         if let Some(file) = &self.empty_file {
             warnings.push(format!(

@@ -197,7 +197,7 @@ fn scopes(kind: ProviderKind, given: Option<List>) -> Result<Vec<String>> {
         ProviderKind::GitHub => &["user:email", "read:org"],
     };
     if let Some(missing) = needed.iter().find(|needed| !scopes.iter().any(|scope| scope == *needed)) {
-        bail!("`scopes` lacks {missing:?}, without which nobody can sign in: add it");
+        bail!("`scopes` lacks {missing:?}, without which nobody can sign in: add it, or leave `scopes` out");
     }
     Ok(scopes)
 }
@@ -220,7 +220,7 @@ fn check_mapping(mapping: &Mapping, create_users: bool) -> Result<()> {
 
 impl Provider {
     /// What is legal, but probably not meant or not safe.
-    pub(super) fn warnings(&self) -> Vec<String> {
+    fn warnings(&self) -> Vec<String> {
         let Self { name, mapping, registration: Registration { issuer, .. }, .. } = self;
         let mut warnings = Vec::new();
         let admits_everybody = mapping.roles.iter().any(|entry| entry.conditions.is_empty());
@@ -237,4 +237,20 @@ impl Provider {
         }
         warnings
     }
+}
+
+pub(super) fn warnings(providers: &[Provider]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (index, provider) in providers.iter().enumerate() {
+        warnings.extend(provider.warnings());
+        let issuer = &provider.registration.issuer;
+        if let Some(other) = providers.iter().take(index).find(|other| other.registration.issuer == *issuer) {
+            warnings.push(format!(
+                "providers {:?} and {:?} have the same issuer, so whoever is linked to one may sign in through the \
+                 other, under its `roles`: merge them, unless that is meant",
+                other.name, provider.name
+            ));
+        }
+    }
+    warnings
 }

@@ -62,6 +62,7 @@ pub(crate) use self::{
 use crate::{
     config::{Config, SignIn},
     error::{Error, Result},
+    gate::Gate,
     store::builtin::Builtin,
 };
 
@@ -92,13 +93,13 @@ impl Portal {
     /// The reply, and what went wrong on our side, if anything.
     pub async fn answer(
         &self,
-        config: &Config,
+        gate: &Gate,
         settings: &SignIn,
         parts: &Parts,
         body: Incoming,
         peer: IpAddr,
     ) -> (Response<Bytes>, Option<Error>) {
-        let mut visit = Visit::new(&self.services, config, settings, parts, peer);
+        let mut visit = Visit::new(&self.services, gate, settings, parts, peer);
         let Ok(_permit) = self.services.limits.requests.try_acquire() else {
             return (too_busy(&visit), Some(Error::new("the pages have used their half of server.max_connections")));
         };

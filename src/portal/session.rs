@@ -56,16 +56,19 @@ pub(super) async fn go_to_step(
 /// Commits, with a session. Its cookie is always a new one, and those that the browser came with end.
 pub(super) async fn start(visit: &Visit<'_>, mut account: Account<'_>, factors: Factors) -> PageResult<()> {
     let login = account.login().clone();
-    let session = account.sign_in(visit.config.session.lifetime, factors).await?;
+    let cookie = account.sign_in(visit.config.session.lifetime, factors).await?;
     if let Some(site) = &visit.settings.site {
-        account.limit_session_to_host(&session.cookie.digest(), &site.host.name).await?;
+        account.limit_session_to_host(&cookie.digest(), &site.host.name).await?;
     }
     account.commit().await?;
     end_presented(visit).await?;
-    if session.evicted > 0 {
+    if visit.store.has_too_many_sessions(&login.user).await? {
+        // The latest uses are still in memory.
+        visit.gate.flush().await;
+        visit.store.end_least_recently_used_sessions(&login.user, &cookie.digest(), &visit.device).await?;
         visit.wait_for_replicas().await;
     }
-    visit.cookies.set_session(&session.cookie);
+    visit.cookies.set_session(&cookie);
     visit.cookies.set(DEVICE, &device_mark(&visit.services.keys.current, &login));
     visit.cookies.clear(STEP);
     visit.cookies.clear(RETURN);

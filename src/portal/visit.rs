@@ -16,6 +16,7 @@ use super::{
 use crate::{
     config::{Config, SignIn},
     credential::Digest,
+    gate::Gate,
     request::{Host, Origin, client, is_https},
     store::builtin::{Builtin, Device, Login, SignInMethods, UserRow},
 };
@@ -45,6 +46,7 @@ pub(super) enum Repeats {
 pub(super) struct Visit<'a> {
     pub services: &'a Services,
     pub store: &'a Builtin,
+    pub gate: &'a Gate,
     pub config: &'a Config,
     pub settings: &'a SignIn,
     pub parts: &'a Parts,
@@ -61,13 +63,8 @@ pub(super) struct Visit<'a> {
 }
 
 impl<'a> Visit<'a> {
-    pub fn new(
-        services: &'a Services,
-        config: &'a Config,
-        settings: &'a SignIn,
-        parts: &'a Parts,
-        peer: IpAddr,
-    ) -> Self {
+    pub fn new(services: &'a Services, gate: &'a Gate, settings: &'a SignIn, parts: &'a Parts, peer: IpAddr) -> Self {
+        let config = &gate.config;
         let client = client::address(&parts.headers, peer, &config.server.trusted_proxies);
         let user_agent = header(parts, "user-agent").map(String::from_utf8_lossy);
         let user_agent = user_agent.map(|text| text.chars().take(MAX_USER_AGENT).collect());
@@ -80,6 +77,7 @@ impl<'a> Visit<'a> {
         Self {
             services,
             store: &services.store,
+            gate,
             config,
             settings,
             parts,
@@ -159,15 +157,17 @@ impl<'a> Visit<'a> {
     /// The id of the session that a cookie stands for on this host, if it stands for any.
     pub async fn session_of(&self, cookie: &[u8]) -> PageResult<Digest> {
         let digest = Digest::of(cookie);
-        let (Place::App { .. } | Place::Unknown, Some(host)) = (self.place, &self.host) else { return Ok(digest) };
+        let Some(host) = &self.host else { return Ok(digest) };
         Ok(self.store.session_of_host_cookie(&digest, &host.name).await?.unwrap_or(digest))
     }
 
-    /// Whether their session came from a provider that asks for the second factor in our place.
+    /// Whether their session came from a linked provider that asks for the second factor in our place.
     fn trusts_provider_of(&self, login: &Login) -> bool {
         let Some(origin) = &login.provider_session else { return false };
-        let provider = self.config.provider(&origin.provider);
-        provider.is_some_and(|provider| provider.trust_second_factor && provider.registration.issuer == origin.issuer)
+        let Some(provider) = self.config.provider(&origin.provider) else { return false };
+        provider.trust_second_factor
+            && provider.registration.issuer == origin.issuer
+            && login.is_linked_to(&origin.issuer)
     }
 
     pub fn sign_in_methods(&self) -> SignInMethods {

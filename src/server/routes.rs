@@ -50,7 +50,7 @@ async fn other(server: &Server, app: &App, parts: &Parts, body: Incoming, peer: 
     if let (Some(portal), Some(settings)) = (&app.portal, config.pages())
         && parts.uri.path().split('/').nth(1) == Some("_auth")
     {
-        let (page, failure) = portal.answer(config, settings, parts, body, peer).await;
+        let (page, failure) = portal.answer(&app.gate, settings, parts, body, peer).await;
         if let Some(error) = failure {
             server.log.page_failed(&error);
         }

@@ -20,7 +20,7 @@ use crate::{
 /// For this long after a code, the password alone proves who somebody is.
 const CODE_LASTS: Duration = Duration::from_secs(5 * 60);
 /// A page records a session's use when the last record is older than this, or than an eighth of the idle time-out.
-const USE_INTERVAL: Duration = Duration::from_secs(45);
+const USE_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(in crate::portal) struct SignedIn<'a> {
     visit: &'a Visit<'a>,

@@ -13,6 +13,7 @@ use crate::{
     portal::{
         error::{FormError, NOT_FOUND, Page, PageError, PageResult},
         guards::{Caller, Owner},
+        passkey,
         paths::{ACCOUNT, PERSON},
         response::redirect,
         view::View,
@@ -45,8 +46,9 @@ pub(in crate::portal) async fn show(owner: &Owner<'_>, error: Option<FormError>)
 pub(in crate::portal) async fn submit(owner: &Owner<'_>) -> Page {
     let person = find_person(owner).await?;
     let action = owner.visit().form.get("action");
-    // A change to oneself may take away the right to repeat it.
-    if person.user.id != owner.user().id {
+    // A change to oneself may take away the right to repeat it, and only a password can be given twice.
+    let proof_works_once = owner.confirmation().is_some() || passkey::has_answer(owner.visit());
+    if person.user.id != owner.user().id && !proof_works_once {
         owner.visit().set_repeats(Repeats::ActAgain);
     }
     match action {

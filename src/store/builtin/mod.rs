@@ -21,6 +21,7 @@ mod provider_links;
 mod provider_sessions;
 mod removed_users;
 mod replies;
+mod session_limit;
 mod session_use;
 mod sessions;
 mod tickets;

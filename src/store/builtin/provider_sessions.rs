@@ -26,22 +26,20 @@ impl Builtin {
     /// Ends what came from one session at a provider, or with no `sid` from any of this subject's. Sign-ins that wait
     /// for a second factor end too. Returns how many sessions there were.
     pub async fn end_provider_sessions(&self, ended: &ProviderSession, subject: Option<&str>) -> Result<usize> {
-        let (sql, key) = match subject {
-            Some(_) => ("SELECT user_id FROM admin_auth_provider_links WHERE issuer = $1 AND subject = $2", subject),
-            None => (
-                "SELECT user_id FROM admin_auth_session_state WHERE provider_issuer = $1 AND provider_sid = $2 \
-                 UNION SELECT user_id FROM admin_auth_tickets WHERE provider_issuer = $1 AND provider_sid = $2",
-                ended.sid.as_deref(),
-            ),
-        };
+        let linked = "SELECT user_id FROM admin_auth_provider_links WHERE issuer = $1 AND subject = $2";
+        let mut users = self.db.query(linked, params![&*ended.issuer, subject]).await?;
         // A session whose ID token had no `sid` may be the one that a subject's token means.
-        let sid_matches = match subject {
-            Some(_) => "($3 = '' OR provider_sid = $3 OR provider_sid IS NULL)",
-            None => "provider_sid = $3",
-        };
+        let mut sid_matches = "($3 = '' OR provider_sid = $3 OR provider_sid IS NULL)";
+        // The token names no subject, or one who has unlinked the provider and kept the session in which they did it.
+        if users.is_empty() {
+            let by_sid = "SELECT user_id FROM admin_auth_session_state WHERE provider_issuer = $1 AND provider_sid = $2 \
+                UNION SELECT user_id FROM admin_auth_tickets WHERE provider_issuer = $1 AND provider_sid = $2";
+            users = self.db.query(by_sid, params![&*ended.issuer, ended.sid.as_deref()]).await?;
+            sid_matches = "provider_sid = $3";
+        }
         let came_from_there = format!("user_id = $1 AND provider_issuer = $2 AND {sid_matches}");
         let mut count = 0;
-        for row in self.db.query(sql, params![&*ended.issuer, key]).await? {
+        for row in users {
             let user_id = row.int("user_id")?;
             let transaction = self.begin_as_provider(&ended.provider, &Device::default()).await?;
             let Target::Locked(mut account) = transaction.lock_account(user_id).await? else { continue };

@@ -17,22 +17,12 @@ use crate::{
     store::db::{Param, Row, params},
 };
 
-/// For one user. Only a sign-in enforces it.
-const MAX_SESSIONS: usize = 100;
-
 /// What a person showed at sign-in.
 #[derive(Clone, Copy)]
 pub(crate) enum Factors {
     One,
     /// With the time of the second.
     Two(SystemTime),
-}
-
-pub(crate) struct NewSession {
-    /// The cookie's value, which is never seen again.
-    pub cookie: Secret,
-    /// How many others were ended to make room.
-    pub evicted: usize,
 }
 
 pub(crate) struct SessionRow {
@@ -152,8 +142,8 @@ impl Account<'_> {
         Ok(secret)
     }
 
-    /// A session for a person who has signed in. The least recently used make room for it.
-    pub async fn sign_in(&mut self, lifetime: Duration, factors: Factors) -> Result<NewSession> {
+    /// The same, for a person who has signed in.
+    pub async fn sign_in(&mut self, lifetime: Duration, factors: Factors) -> Result<Secret> {
         let cookie = self.create_session(lifetime).await?;
         let (id, user_id) = (cookie.digest(), self.user().id);
         let second_factor_at = match factors {
@@ -170,19 +160,7 @@ impl Account<'_> {
         if let (Factors::Two(_), Some(origin)) = (factors, self.login.provider_session.clone()) {
             self.set_link_owes_code(&origin.issuer, false).await?;
         }
-
-        let most_useful_first = if self.tx.db.is_postgres() {
-            "s.expires_at > $3 DESC, coalesce(state.last_used_at, s.created_at) DESC"
-        } else {
-            "coalesce(julianday(s.expires_at) > julianday($3), true) DESC, \
-             julianday(coalesce(state.last_used_at, s.created_at)) DESC"
-        };
-        let not_kept = format!(
-            "user_id = $1 AND id NOT IN (SELECT s.id FROM admin_sessions s {JOIN_SESSION_STATE} WHERE s.user_id = $1 \
-             ORDER BY s.id = $2 DESC, {most_useful_first} LIMIT {MAX_SESSIONS})"
-        );
-        let evicted = self.end_sessions(&not_kept, params![user_id, &id, SystemTime::now()]).await?;
-        Ok(NewSession { cookie, evicted })
+        Ok(cookie)
     }
 
     /// The whole id of their session whose id, or whose short id, this is.

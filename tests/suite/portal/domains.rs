@@ -102,6 +102,20 @@ fn one_sign_in_gives_each_host_a_cookie_that_is_worth_nothing_elsewhere(db: Db) 
     assert_eq!(thief.on(WIKI).identity(), None);
 }
 
+#[test]
+fn a_hosts_cookie_can_still_be_signed_out_once_the_site_is_removed() {
+    let site = site_with_apps(Db::Sqlite, "");
+    site.user(ANN, "viewer");
+    let sidecar = site.serve();
+    let mut ann = Browser::signed_in(&site, &sidecar);
+    let cookie = ann.enter(WIKI);
+    site.configure("[sign_in]");
+    let without_site = site.serve();
+    assert_eq!(check(&without_site, WIKI, &cookie), 200);
+    ann.on(WIKI).at(&without_site).get("/_auth/sign-out").leads_to("/_auth/sign-in");
+    assert_eq!(check(&without_site, WIKI, &cookie), 401);
+}
+
 on_both!(a_code_works_once_for_a_minute_for_one_host_and_one_browser);
 fn a_code_works_once_for_a_minute_for_one_host_and_one_browser(db: Db) {
     let site = site_with_apps(db, "");

@@ -39,6 +39,9 @@ fn signing_in_keeps_a_hundred_sessions_and_ends_the_least_recently_used(db: Db) 
     sidecar.verify().cookie(&oldest_but_used).send().allows(ANN);
     let recorded = format!("SELECT 1 FROM admin_auth_session_state WHERE session_id = '{}'", digest(&oldest_but_used));
     wait_until("the use to be written", || !site.db.run(&recorded).is_empty());
+    // A second use so soon after the first waits in memory.
+    site.db.run("UPDATE admin_auth_session_state SET last_used_at = '2019-01-01T00:00:00Z'");
+    sidecar.verify().cookie(&oldest_but_used).send().allows(ANN);
 
     let mut ann = Visitor::new(&sidecar);
     ann.sign_in(ANN, PASSWORD).leads_to("/_auth/account");

@@ -63,6 +63,13 @@ fn check_prints_the_redirect_uri_and_tries_discovery_and_the_keys() {
 }
 
 #[test]
+fn check_warns_of_two_providers_with_one_issuer() {
+    let fake = Fake::start();
+    let checked = site(Db::Sqlite, &format!("{}\n{}", fake.config("one", ""), fake.config("two", ""))).cli(&["check"]);
+    assert!(checked.success && checked.stderr.contains("\"one\" and \"two\" have the same issuer"), "{checked:?}");
+}
+
+#[test]
 fn every_table_in_the_guides_is_valid() {
     let guides = std::fs::read_to_string(project_file("docs/provider-guides.md")).unwrap();
     let tables: Vec<_> = guides.split("```toml\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();

@@ -65,6 +65,12 @@ fn an_owner_without_a_password_looks_after_people() {
     let start = link_on(&ann.get("/_auth/person?id=2"), START);
     ann.through(&world.fake, &start).leads_to("/_auth/person?id=2&open=");
 
+    let (ticket, csrf) = (ann.confirm(&world.fake), ann.csrf("/_auth/person?id=2"));
+    let form = [("csrf", &*csrf), ("id", "2"), ("action", "set-groups"), ("groups", "ops"), ("confirmation", &ticket)];
+    for _click in 0..2 {
+        ann.post("/_auth/person", &form).leads_to("/_auth/person?id=2&done=saved");
+    }
+
     let step_down = |ann: &mut Visitor| {
         let ticket = ann.confirm(&world.fake);
         ann.manage("1", "set-role", &[("role", "30"), ("confirmation", &ticket), ("password", "")])

@@ -52,6 +52,17 @@ fn a_logout_also_ends_a_renewed_session_and_a_sign_in_that_waits_for_its_code() 
     waiting.get("/_auth/code").leads_to("/_auth/sign-in");
 }
 
+on_both!(a_logout_ends_the_session_that_has_unlinked_its_provider);
+fn a_logout_ends_the_session_that_has_unlinked_its_provider(db: Db) {
+    let world = World::start(db, "", "");
+    Visitor::invited(&world.site, &world.sidecar, BOB, "editor").link(&world.fake, "company").leads_to(ACCOUNT);
+    let mut bob = signed_in_with(&world, "s1");
+    bob.account("unlink-provider", &[("issuer", &world.fake.issuer)]).leads_to(ACCOUNT);
+    bob.is(BOB);
+    assert_eq!(send(&world, &world.fake.logout_token(json!({ "sub": "ann-1", "sid": "s1" }))), 200);
+    assert_eq!(bob.identity(), None);
+}
+
 #[test]
 fn a_logout_token_that_is_forged_old_or_replayed_ends_nothing() {
     let world = World::start(Db::Sqlite, "", MATCH);

@@ -48,6 +48,27 @@ fn a_role_that_needs_a_second_factor_sets_one_up_unless_the_provider_is_trusted_
     ann.is(ANN);
 }
 
+#[test]
+fn a_provider_that_is_unlinked_stands_in_for_no_second_factor() {
+    let world = World::start(Db::Sqlite, "require_second_factor_from = 'manager'", &format!("{MATCH}\n{TRUST}"));
+    let mut ann = world.signed_in();
+    assert_eq!(ann.get("/_auth/people").status, 200);
+    world.site.db.run("DELETE FROM admin_auth_provider_links");
+    ann.get("/_auth/people").leads_to(ACCOUNT);
+}
+
+#[test]
+fn the_back_button_leads_to_the_code_that_is_still_owed() {
+    let world = World::start(Db::Sqlite, "", "");
+    let codes = add_bob(&world);
+    let mut bob = world.visitor();
+    let callback = bob.leave_for(&world.fake, &format!("{START}?return_to=/reports"));
+    let step = bob.get(&callback).header("location");
+    assert_eq!(bob.get(&callback).header("location"), step);
+    assert_eq!(bob.identity(), None);
+    bob.submit(&step, &[("code", &codes[0])]).leads_to("/reports");
+}
+
 on_both!(an_invitation_is_no_way_round_a_second_factor);
 fn an_invitation_is_no_way_round_a_second_factor(db: Db) {
     let world = World::start(db, "", TRUST);
