@@ -27,8 +27,8 @@ def tokens(bench: Bench, database: str = "SQLite", settings: str = "", rules: in
     )
 
 
-def hyper_alone(bench: Bench) -> Result:
-    """The same requests with no check, which is as near to the floor as a check could come."""
+def no_check(bench: Bench) -> Result:
+    """The same requests, answered by the same server with no check."""
     return bench.against_floor(config(bench.store()), bench.requests([data.TOKEN], IN_USE, target="/healthz"))
 
 
@@ -224,7 +224,7 @@ class Case:
 
 
 CASES = [
-    Case("No check: /healthz", hyper_alone),
+    Case("No check: /healthz", no_check),
     Case("A token, SQLite", tokens, 0.9, 20),
     Case("A token, Postgres", partial(tokens, database="Postgres"), 0.9, 20),
     Case("A browser", browser, 0.9, 20),

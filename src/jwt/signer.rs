@@ -11,6 +11,7 @@ use ring::{
 };
 use rustls::pki_types::{PrivatePkcs8KeyDer, pem::PemObject};
 use serde_json::{Value, json};
+use smol_str::SmolStr;
 
 use crate::{
     credential::{Digest, Secret},
@@ -71,7 +72,7 @@ pub(crate) struct Terms<'a> {
 }
 
 struct Recent {
-    audience: Box<str>,
+    audience: SmolStr,
     early_end: Option<SystemTime>,
     signed_at: SystemTime,
     token: HeaderValue,

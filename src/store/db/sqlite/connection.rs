@@ -110,7 +110,8 @@ impl Connection {
             .immutable(matches!(condition, Condition::Unchanged(_)))
             .busy_timeout(busy_timeout)
             .pragma("synchronous", "FULL")
-            .pragma("cache_size", "-256")
+            // In KiB, for each connection. Rows are cached above this, and pages by the system.
+            .pragma("cache_size", "-64")
             .disable_statement_logging();
         let mut inner = options.connect().await?;
         files.share_with_group();
