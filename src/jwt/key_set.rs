@@ -93,12 +93,17 @@ impl KeySet {
         if !key::is_supported(&token.header.alg) {
             return Ok(Err(Invalid::Algorithm));
         }
-        let failure = match self.verify_with_known_keys(token) {
-            Ok(version) => return Ok(Ok(version)),
-            Err(Invalid::Signature) if !self.settings.may_reuse_ids => return Ok(Err(Invalid::Signature)),
-            Err(reason) => self.fetch_again(&reason, pause).await?,
+        let version_tried = self.version();
+        let mut verified = self.verify_with_known_keys(token);
+        let failure = match &verified {
+            Ok(_) => return Ok(verified),
+            Err(Invalid::Signature) if !self.settings.may_reuse_ids => return Ok(verified),
+            Err(reason) => self.fetch_again(reason, pause).await?,
         };
-        match (self.verify_with_known_keys(token), failure) {
+        if self.version() != version_tried {
+            verified = self.verify_with_known_keys(token);
+        }
+        match (verified, failure) {
             (Err(Invalid::UnknownKey), Some(failure)) => Err(failure),
             (verified, _) => Ok(verified),
         }
