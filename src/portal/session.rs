@@ -49,8 +49,22 @@ pub(super) async fn go_to_step(
     let ticket = account.issue_ticket(step, STEP.lifetime, session).await?;
     account.commit().await?;
     visit.cookies.set(STEP, ticket.expose());
-    let page = if step == Purpose::Enrol { SECOND_FACTOR } else { CODE };
-    Ok(redirect(&returning_to(page, return_to)))
+    Ok(redirect(&page_of_step(step, return_to)))
+}
+
+/// The page at which this browser's half-done sign-in waits, if it has one.
+pub(super) async fn pending_step(visit: &Visit<'_>, return_to: &str) -> PageResult<Option<String>> {
+    let Some(ticket) = visit.cookies.get(STEP).map(Digest::of) else { return Ok(None) };
+    for step in [Purpose::GiveCode, Purpose::Enrol] {
+        if visit.store.login_by_ticket(step, &ticket).await?.is_some() {
+            return Ok(Some(page_of_step(step, return_to)));
+        }
+    }
+    Ok(None)
+}
+
+fn page_of_step(step: Purpose, return_to: &str) -> String {
+    returning_to(if step == Purpose::Enrol { SECOND_FACTOR } else { CODE }, return_to)
 }
 
 /// Commits, with a session. Its cookie is always a new one, and those that the browser came with end.

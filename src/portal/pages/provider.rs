@@ -7,12 +7,10 @@ use http::Response;
 
 use crate::{
     config::Provider,
-    credential::Digest,
     portal::{
-        cookies::STEP,
-        error::{Page, PageResult},
+        error::Page,
         guards::{Caller, Identified, Invited, SignedIn},
-        paths::{ACCOUNT, CODE, INVITE, PEOPLE, PERSON, SECOND_FACTOR, SIGN_IN, returning_to, safe_return_address},
+        paths::{ACCOUNT, INVITE, PEOPLE, PERSON, SIGN_IN, returning_to, safe_return_address},
         provider_choices::link_check,
         provider_flow::{self, Flow, Intent},
         provider_refusal::{Reason, Stop},
@@ -69,8 +67,11 @@ pub(in crate::portal) async fn callback(visit: &Visit<'_>, provider: &Provider) 
         None => Reason::Expired.because("no live cookie of this browser fits the callback's `state`"),
         Some(flow) if visit.store.has_seen_provider_message(&flow.id()).await? => {
             // The Back button, or a reload.
-            if let Some(page) = next_page(visit, &flow.return_to()).await? {
+            if let Some(page) = session::pending_step(visit, &flow.return_to()).await? {
                 return Ok(redirect(&page));
+            }
+            if SignedIn::find(visit).await?.is_some() {
+                return Ok(redirect(&flow.return_to()));
             }
             Reason::Expired.because("the callback has come before")
         }
@@ -80,18 +81,6 @@ pub(in crate::portal) async fn callback(visit: &Visit<'_>, provider: &Provider) 
         },
     };
     refuse(visit, provider, flow.as_ref(), stop)
-}
-
-/// For a browser that is further along than the callback that it opens.
-async fn next_page(visit: &Visit<'_>, return_to: &str) -> PageResult<Option<String>> {
-    if let Some(ticket) = visit.cookies.get(STEP) {
-        for (step, page) in [(Purpose::GiveCode, CODE), (Purpose::Enrol, SECOND_FACTOR)] {
-            if visit.store.login_by_ticket(step, &Digest::of(ticket)).await?.is_some() {
-                return Ok(Some(returning_to(page, return_to)));
-            }
-        }
-    }
-    Ok(SignedIn::find(visit).await?.map(|_| return_to.into()))
 }
 
 async fn finish(visit: &Visit<'_>, flow: &Flow<'_>) -> Result<Response<Bytes>, Stop> {

@@ -1,7 +1,10 @@
 //! The fingerprint of the key that encrypts authenticator secrets, by which replicas notice that theirs differ.
 
 use super::{handle::Builtin, transaction::Account};
-use crate::{error::Result, store::db::params};
+use crate::{
+    error::Result,
+    store::db::{Row, params},
+};
 
 #[must_use]
 #[derive(PartialEq)]
@@ -23,20 +26,18 @@ impl Builtin {
     }
 
     pub async fn key_fingerprint(&self) -> Result<Option<String>> {
-        let rows = self.db.query("SELECT fingerprint FROM admin_auth_key", &[]).await?;
-        rows.first().map(|row| row.text("fingerprint")).transpose()
+        fingerprint_in(&self.db.query("SELECT fingerprint FROM admin_auth_key", &[]).await?)
     }
 
     /// The first key to come is the one that the database knows. `current` takes over from any of `previous`.
     pub async fn compare_key(&self, current: &str, previous: &[String]) -> Result<KeyMatch> {
-        let mut rows = self.db.query("SELECT fingerprint FROM admin_auth_key", &[]).await?;
-        if rows.is_empty() {
+        let mut known = self.key_fingerprint().await?;
+        if known.is_none() {
             let sql = "INSERT INTO admin_auth_key (id, fingerprint) VALUES (1, $1) \
                 ON CONFLICT (id) DO UPDATE SET id = 1 RETURNING fingerprint";
-            rows = self.db.query(sql, params![current]).await?;
+            known = fingerprint_in(&self.db.query(sql, params![current]).await?)?;
         }
-        let Some(row) = rows.first() else { return Ok(KeyMatch::Different) };
-        let known = row.text("fingerprint")?;
+        let Some(known) = known else { return Ok(KeyMatch::Different) };
         if previous.contains(&known) {
             self.db.query("UPDATE admin_auth_key SET fingerprint = $1", params![current]).await?;
         } else if known != current {
@@ -92,4 +93,8 @@ impl Account<'_> {
         db.query(sql, params![current]).await?;
         Ok(KeyMatch::Same)
     }
+}
+
+fn fingerprint_in(rows: &[Row]) -> Result<Option<String>> {
+    rows.first().map(|row| row.text("fingerprint")).transpose()
 }
