@@ -55,6 +55,19 @@ fn signing_in_keeps_a_hundred_sessions_and_ends_the_least_recently_used(db: Db) 
     assert_eq!((&*site.db.value("SELECT count(*) FROM admin_sessions"), ann.identity().as_deref()), ("1", Some(ANN)));
 }
 
+#[test]
+fn a_page_records_a_use_that_comes_seconds_after_the_last() {
+    let site = site(Db::Sqlite, "");
+    let sidecar = site.serve();
+    let mut ann = Visitor::invited(&site, &sidecar, ANN, "viewer");
+    let earlier = site.db.value("SELECT strftime('%Y-%m-%dT%H:%M:%fZ', 'now', '-5 seconds')");
+    site.db.run(&format!(
+        "UPDATE admin_auth_session_state SET last_used_at = '{earlier}'; UPDATE admin_sessions SET created_at = '{earlier}'"
+    ));
+    ann.get("/_auth/account").says(200, ANN);
+    assert!(site.db.value("SELECT last_used_at FROM admin_auth_session_state") > earlier);
+}
+
 on_both!(the_page_makes_at_most_a_hundred_tokens);
 fn the_page_makes_at_most_a_hundred_tokens(db: Db) {
     let site = site(db, KEY);
